@@ -1,3 +1,3 @@
 """Self-learning cleaning, forecasts and bad-data alarms for sensor streams on MQTT."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -1,6 +1,7 @@
 """One SQLite file of the state folder: its format version, its durability settings, and what its failures mean."""
 
 import os
+import shutil
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -9,12 +10,12 @@ from pathlib import Path
 from typing import ClassVar, TypeVar
 
 from edgeagent import codec
+from edgeagent.engine.state.envelope import FORMAT
 from edgeagent.errors import AgentError, UserError
 
 T = TypeVar("T")
 
-FORMAT = 1  # of everything in the state folder; it stands in SQLite's `user_version`
-
+_SPARE = 100_000_000  # bytes that a copy must leave free
 _MAGIC = b"SQLite format 3\0"
 _LOG_MAGIC = b"\x37\x7f\x06"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)  # the last: a table is missing
@@ -58,9 +59,27 @@ class Database:
         if not _first_bytes(self.path, 100).startswith(_MAGIC):
             raise Damaged(f"{self.path} is damaged (it is empty, or no database)")
         with self._using() as db:
-            self._refuse_newer(db.execute("PRAGMA user_version").fetchone()[0])
+            self._refuse_newer(self.format())
             if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
                 raise Damaged(f"{self.path} is damaged (its pages do not fit together)")
+
+    def format(self) -> int:
+        with self._using(commit=False) as db:
+            return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+    def mark_format(self) -> None:
+        """Say that it has today's format, along with whatever has been written and not yet committed."""
+        with self._using() as db:
+            if self.format() != FORMAT:
+                db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def copy_to(self, path: Path) -> None:
+        with self._translated():
+            if shutil.disk_usage(self.path.parent).free < self.path.stat().st_size + _SPARE:
+                raise Unwritable(f"there is no room for {path}")
+            path.parent.mkdir(exist_ok=True)
+        with self._using() as db, replacing(path) as draft:
+            db.execute("VACUUM INTO ?", (str(draft.absolute()),))
 
     def damaged_log(self) -> Path | None:
         """The write-ahead log, if it is unreadable. SQLite would pass over it in silence, and then delete it."""
@@ -73,8 +92,8 @@ class Database:
             self._connection = None
 
     @contextmanager
-    def _using(self) -> Iterator[sqlite3.Connection]:
-        """What is written inside is one transaction, which is on the disk by the end."""
+    def _using(self, *, commit: bool = True) -> Iterator[sqlite3.Connection]:
+        """What is written inside is one transaction, which is on the disk by the end, or by that of a later use."""
         with self._translated():
             if self._connection is None:
                 uri = f"{self.path.absolute().as_uri()}?mode={'ro' if self._readonly else 'rw'}"
@@ -87,7 +106,7 @@ class Database:
                         "PRAGMA journal_size_limit = 8000000; PRAGMA wal_autocheckpoint = 500"
                     )
             yield self._connection
-            if not self._readonly:
+            if commit and not self._readonly:
                 self._connection.commit()
 
     @contextmanager

@@ -16,6 +16,7 @@ from edgeagent.config.schema import Config
 from edgeagent.daemon.database import Damaged, Database, Unwritable, replacing
 from edgeagent.daemon.journal import Journal
 from edgeagent.daemon.store import Store
+from edgeagent.engine.state.envelope import FORMAT
 from edgeagent.errors import AgentError, UserError
 
 log = logging.getLogger(__name__)
@@ -83,6 +84,21 @@ class Folder:
             self._repair_journal()
         except OSError as error:
             raise Unwritable(f"cannot write in {self.path}: {error.strerror}") from None
+
+    def keep_older_format(self) -> bool:
+        """True if an earlier release wrote the state. It is then copied aside as it is, for going back."""
+        found = self.store.format()
+        if found == FORMAT:
+            return False
+        aside = self.path / f"format-{found}"
+        try:
+            for database in (self.journal, self.store):
+                if database.path.exists():
+                    database.copy_to(aside / database.path.name)
+            log.info("migrating the state from format %d to %d; the old files are kept in %s", found, FORMAT, aside)
+        except Unwritable as error:  # the migration is one transaction, so it is safe without the copy
+            log.warning("migrating the state from format %d to %d, with no way back: %s", found, FORMAT, error)
+        return True
 
     def close(self) -> None:
         self.store.close()

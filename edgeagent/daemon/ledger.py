@@ -27,6 +27,7 @@ class Ledger:
 
     def __init__(self, folder: Folder, config: Config, breathe: Callable[[], None], wake: Callable[[], None]) -> None:
         folder.repair()
+        migrating = folder.keep_older_format()
         try:
             with Tripwire(folder.path) as tripwire:
                 recovery = Recovery(folder, breathe, tripwire)
@@ -40,7 +41,7 @@ class Ledger:
         self._trimmed = 0
         self._owed = False  # memory has changed in a way that the journal does not show
         # After a replay too: repeated crashes could otherwise outrun the snapshots, and make each start slower.
-        if self.replayed or not recovery.faithful:
+        if migrating or self.replayed or not recovery.faithful:
             self.amend(self.opening)
 
     def commit(
@@ -107,6 +108,7 @@ class Ledger:
         # Not before the checkpoint: until then, the lack of a journal is what tells that one was lost.
         if not self._journal.path.exists():
             self._journal.create()
+        self._journal.mark_format()
 
 
 def _interval(config: Config) -> float:

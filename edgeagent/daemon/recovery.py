@@ -60,7 +60,7 @@ class Recovery:
         self.faithful = True  # False if memory now differs from what the files would give, until a checkpoint
         self.replayed = 0  # messages
         self._folder, self._breathe, self._tripwire = folder, breathe, tripwire
-        self._ahead: dict[Key, int] = {}  # streams that were saved after the head, and at which position
+        self._ahead: dict[Key, int] = {}  # in format 1: streams that were saved after the head, and at which position
 
     def run(self, config: Config) -> Memory:
         """`config` serves only if none was saved."""
@@ -125,7 +125,7 @@ class Recovery:
             memory.position = batch.position
             memory.now = max(memory.now, batch.tick or 0, batch.messages[-1].now if batch.messages else 0)
             self.replayed += len(batch.messages)
-            # A stream is saved only once its results are confirmed, so what is sent again here lacks none.
+            # A stream was saved ahead only once its results were confirmed, so what is sent again here lacks none.
             memory.outbox.add(batch.position, publications)
             memory.outbox.forget(max(confirmed, batch.confirmed))
 

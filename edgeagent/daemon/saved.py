@@ -66,7 +66,7 @@ class Saved:
             raise InUse(f"{error}. Stop it (systemctl stop edgeagent), run this again, and then start it") from None
         if os.geteuid() == 0:  # under sudo, leave no file that the service cannot write
             owner = self.path.stat()
-            for file in self.path.iterdir():
+            for file in self.path.rglob("*"):
                 os.chown(file, owner.st_uid, owner.st_gid, follow_symlinks=False)
         return len(outcome.events)
 

@@ -1,25 +1,25 @@
 """Saves the streams that changed, a few at a time, so that the loop never stalls.
 
-A round starts with a head at some position. Each stream is then saved as it is when its turn comes, with the position
-of that moment, and recovery passes over the samples that it already has. So that no result is passed over with them, a
-stream is written only when the broker has every result up to its position. The head goes last.
+A round holds every stream as it was at one position of the journal, since streams bear on each other's verdicts. It is
+one transaction. The head goes last, once the broker has every result up to that position.
 """
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from itertools import chain
+from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
 from edgeagent.daemon.database import Unwritable
 from edgeagent.daemon.recovery import Memory
 from edgeagent.daemon.store import Head, Row, Store
+from edgeagent.engine.state.changes import Key, Saved
 
 log = logging.getLogger(__name__)
 
-_CHUNK_BYTES = 1_000_000
+_CHUNK_BYTES = 16_000_000
 _CHUNK_SECONDS = 0.005
 
 _BYTES_PER_INTERVAL = 500_000
@@ -62,30 +62,22 @@ class Snapshots:
         self._store, self._memory, self._schedule, self._wake = store, memory, schedule, wake
         self._writer = ThreadPoolExecutor(1, "snapshot")
         self._head: Head | None = None  # of the round in progress
-        self._changed: Iterator[tuple[str, str, bytes | None]] = iter(())
-        self._chunk: list[Row] | None = None  # taken from the engine, and not on the disk yet
-        self._job: Future[None] | None = None
+        self._changed: Iterator[Saved] = iter(())
+        self._written: list[Key] = []  # in that round, and lost if it fails
+        self._job: Future[Head | None] | None = None
         self._warned = False
 
     def advance(self, moment: float) -> None:
-        """One short step. After Unwritable, the next one tries again."""
-        if self._job:
-            if not self._job.done():
-                return
-            job, self._job = self._job, None
-            self.failing = job.exception() is not None
-            job.result()
-            if self._head and not self._chunk:
-                self.position, self.taken, self._head = self._head.position, self._head.taken, None
-            self._chunk = None
+        """One short step. After Unwritable, the next one starts the round again."""
+        if self._job and not self._job.done():
+            return
+        self._collect()
         if self._head is None and not self._begin(moment):
             return
-        if self._chunk is None:
-            self._chunk = self._take()
         assert self._head
-        confirmed = self._memory.outbox.confirmed(self._memory.position)
-        if confirmed >= (self._chunk[-1].position if self._chunk else self._head.position):
-            self._job = self._writer.submit(self._write, self._chunk, confirmed, None if self._chunk else self._head)
+        rows = self._take(self._head.position)
+        if rows or self._memory.outbox.confirmed(self._memory.position) >= self._head.position:
+            self._job = self._writer.submit(self._write, rows, None if rows else self._head)
             self._job.add_done_callback(lambda _: self._wake())
 
     def settle(self) -> None:
@@ -94,26 +86,44 @@ class Snapshots:
             wait([self._job])
 
     def checkpoint(self, *, last: bool = False) -> None:
-        """Save everything in one step, the outbox too. The `last` one is not tried again, so it keeps nothing."""
-        self.settle()
+        """Save everything in one step, the outbox too."""
+        with suppress(Unwritable):
+            self._collect()
         memory = self._memory
-        changed = chain(self._changed, memory.processor.engine.changed())
-        rows: Iterable[Row] = chain(
-            self._chunk or (),
-            (Row(pipeline, key, memory.position, state) for pipeline, key, state in changed),
-        )
-        self._job = self._head = None
-        if not last:
-            rows = self._chunk = list(rows)
         head = replace(memory.head(), outbox=memory.outbox.publications())
-        self._store.write(rows, head.position - bool(head.outbox), head)
-        self.position, self.taken, self._chunk, self.failing = head.position, head.taken, None, False
+        with self._starting_over():
+            self._store.write((self._row(it, head.position) for it in memory.processor.engine.changed()), head)
+        self._saved(head)
         self._schedule.restart(time.monotonic())
         if last:
             self._refresh_copy()
 
+    def _collect(self) -> None:
+        """Wait for the write in progress, and take its outcome."""
+        if job := self._job:
+            self._job = None
+            with self._starting_over():
+                head = job.result()
+            if head:
+                self._saved(head)
+
+    @contextmanager
+    def _starting_over(self) -> Iterator[None]:
+        """A failed write takes its whole round back."""
+        try:
+            yield
+        except Unwritable:
+            self._store.close()
+            self._memory.processor.engine.mark_unsaved(self._written)
+            self._head, self._written, self.failing = None, [], True
+            raise
+
+    def _saved(self, head: Head) -> None:
+        self.position, self.taken, self.failing = head.position, head.taken, False
+        self._head, self._written = None, []
+
     def _begin(self, moment: float) -> bool:
-        if not self._schedule.due(moment):
+        if not (self.failing or self._schedule.due(moment)):
             return False
         self._schedule.restart(moment)
         if self._memory.position == self.position:
@@ -122,20 +132,26 @@ class Snapshots:
         self._head, self._changed = self._memory.head(), self._memory.processor.engine.changed()
         return True
 
-    def _take(self) -> list[Row]:
+    def _take(self, position: int) -> list[Row]:
         rows, size, until = [], 0, time.monotonic() + _CHUNK_SECONDS
-        for pipeline, key, state in self._changed:
-            rows.append(Row(pipeline, key, self._memory.position, state))
-            size += len(state or b"")
+        for saved in self._changed:
+            rows.append(self._row(saved, position))
+            size += len(rows[-1].state or b"")
             if size >= _CHUNK_BYTES or time.monotonic() >= until:
                 break
         self._schedule.size += size
         return rows
 
-    def _write(self, rows: list[Row], confirmed: int, head: Head | None) -> None:
-        self._store.write(rows, confirmed, head)
+    def _row(self, saved: Saved, position: int) -> Row:
+        pipeline, key, state = saved
+        self._written.append((pipeline, key))
+        return Row(pipeline, key, position, state)
+
+    def _write(self, rows: list[Row], head: Head | None) -> Head | None:
+        self._store.write(rows, head)
         if head:
             self._refresh_copy()
+        return head
 
     def _refresh_copy(self) -> None:
         try:

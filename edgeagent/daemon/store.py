@@ -1,6 +1,5 @@
 """The snapshot: every stream's state, and the head, which says where in the journal recovery starts."""
 
-import shutil
 import time
 import zlib
 from collections.abc import Iterable, Iterator
@@ -9,11 +8,10 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from edgeagent.daemon.database import Database, Unwritable, replacing, seal
+from edgeagent.daemon.database import Database, seal
 from edgeagent.formats.encode import Publication
 
 _DAY = 86_400.0  # seconds
-_SPARE = 100_000_000  # bytes that a copy must leave free
 
 
 class Head(Struct, frozen=True):
@@ -31,7 +29,7 @@ class Head(Struct, frozen=True):
 
 
 class Row(NamedTuple):
-    """A stream as it was after batch `position`, which may be later than the head's. No state means removed."""
+    """A stream as it was after batch `position`, which in format 1 may follow the head's. No state means removed."""
 
     pipeline: str
     key: str
@@ -64,23 +62,25 @@ class Store(Database):
 
     def rows(self) -> Iterator[tuple[Row, bool]]:
         """Every stream, oldest first, and whether it passes its checksum."""
-        with self._using() as db:
+        with self._using(commit=False) as db:
             for *fields, crc in db.execute("SELECT pipeline, key, position, state, crc FROM streams ORDER BY rowid"):
                 row = Row(*fields)
                 yield row, isinstance(row.state, bytes | None) and zlib.crc32(row.state or b"") == crc
 
-    def write(self, rows: Iterable[Row], confirmed: int, head: Head | None = None) -> None:
-        with self._using() as db:
+    def write(self, rows: Iterable[Row], head: Head | None = None) -> None:
+        """Rows count once a head has followed them. Until then, a failure or a crash takes them all back."""
+        with self._using(commit=False) as db:
             db.executemany(
                 "INSERT INTO streams (pipeline, key, position, state, crc) VALUES (?, ?, ?, ?, ?) "
                 "ON CONFLICT (pipeline, key) "
                 "DO UPDATE SET position = excluded.position, state = excluded.state, crc = excluded.crc",
                 ((*row, zlib.crc32(row.state or b"")) for row in rows),
             )
-            db.execute("INSERT OR REPLACE INTO facts VALUES ('confirmed', ?)", (confirmed,))
             if head:
+                db.execute("INSERT OR REPLACE INTO facts VALUES ('confirmed', ?)", (head.position - bool(head.outbox),))
                 db.execute("INSERT OR REPLACE INTO facts VALUES ('head', ?)", (seal(head),))
                 db.execute("DELETE FROM streams WHERE state IS NULL AND position <= ?", (head.position,))
+                self.mark_format()
 
     def refresh_copy(self, created: float) -> None:
         """Keep a copy to fall back on. It is renewed when it lacks half of what was learned, or a day's worth."""
@@ -89,12 +89,9 @@ class Store(Database):
                 copied = self.copy_path.stat().st_mtime
                 if abs(time.time() - copied) < min(copied - created, _DAY):
                     return
-            if shutil.disk_usage(self.path.parent).free < self.path.stat().st_size + _SPARE:
-                raise Unwritable(f"there is no room for {self.copy_path}")
-        with self._using() as db, replacing(self.copy_path) as draft:
-            db.execute("VACUUM INTO ?", (str(draft.absolute()),))
+        self.copy_to(self.copy_path)
 
     def _fact(self, name: str) -> object:
-        with self._using() as db:
+        with self._using(commit=False) as db:
             found = db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
         return found[0] if found else None

@@ -5,11 +5,8 @@ a crash, `replay` and the tests all agree. `now` is the silence clock, in millis
 """
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import inf
-from typing import Any
-
-from msgspec import Struct
 
 from edgeagent import codec
 from edgeagent.config.schema import Config
@@ -17,24 +14,19 @@ from edgeagent.engine.channel import Channel
 from edgeagent.engine.events import Dropped, Event, Fitted, Forecast, Notice, Removed, Sample, StreamStatus
 from edgeagent.engine.group import Group
 from edgeagent.engine.rules import Plan
+from edgeagent.engine.state.changes import Changes, Key, Saved
+from edgeagent.engine.state.envelope import FORMAT, Envelope, unwrap
 from edgeagent.engine.stream import Stream
 from edgeagent.engine.unit import Unit
 from edgeagent.times import DAY, MINUTE, parse_duration
-
-Key = tuple[str, str]  # the pipeline, and the stream or "" under `inputs`
 
 _ONE_OFF_EXPIRY = 8 * DAY  # for a stream that has sent one value only
 _ONE_OFF_GRACE = 10 * MINUTE  # after which such a stream gives way to a new one, if there is no other room
 
 
-class _Saved(Struct):
-    structure: dict[str, Any]
-    streams: list[str]
-    unit: bytes
-
-
 class Engine:
     def __init__(self, config: Config) -> None:
+        self._changes = Changes(self._dump)
         self._configure(config)
 
     def _configure(self, config: Config) -> None:
@@ -46,7 +38,6 @@ class Engine:
         self._expire_after = inf if expire_after == "off" else parse_duration(expire_after)
         self._units: dict[Key, Unit] = {}
         self._streams = 0
-        self._changed: dict[Key, None] = {}  # an ordered set
         self._one_offs: list[tuple[int, Key]] = []  # a heap by arrival; entries may be out of date
         # A unit's deadline moves on with each value. Its entry in the heap stays early until it comes to the top.
         self._timers: list[tuple[float, Key]] = []
@@ -60,16 +51,18 @@ class Engine:
                 return out
             if key[1] and self._streams >= self._max_streams and not self._make_room(now, out):
                 return [Dropped(pipeline, sample.stream, "stream_limit")]
+            self._changes.touch(key)
             unit = self._add(key, None)
             for channel in unit.channels:
                 channel.silence.heard = now
+        if not unit.unsaved:
+            self._changes.touch(key)
+            unit.unsaved = True
         try:
             unit.feed(sample, now, out)
         except Exception as error:
             self._recover(unit, sample.stream, error, out)
             self._answer(unit, sample, out)
-        if not unit.unsaved:
-            self._changed[key], unit.unsaved = None, True
         if known is None:
             self._watch(key, unit)
         elif unit.timer > unit.safe_until and (deadline := unit.deadline()) < unit.timer:
@@ -145,8 +138,9 @@ class Engine:
         while self.due(now):
             _, key = heapq.heappop(self._timers)
             unit = self._units[key]
+            self._changes.touch(key)
             self._guarded(unit, lambda: unit.expire(now, out), out)  # noqa: B023 (called at once)
-            self._changed[key], unit.timer = None, inf
+            unit.timer = inf
             if self._expiry(unit) < now and unit.deadline() == inf:
                 out += self.remove(*key)
             else:
@@ -170,42 +164,49 @@ class Engine:
             out += filter(None, map(unit.fitted, unit.channels))
         return out
 
-    def changed(self) -> Iterator[tuple[str, str, bytes | None]]:
-        """The state of each unit that changed since the last call; None for one that was removed.
+    def changed(self) -> Iterator[Saved]:
+        """The state, as it is now, of each unit that changed since the last call.
 
-        Each is encoded when it is pulled, so the caller may go on feeding the engine in between.
+        Each is encoded when it is pulled, or before it changes again, so the caller may go on feeding the engine.
         """
-        for key in list(self._changed):
-            self._changed.pop(key, None)
+        for key in self._changes.keys:
             if unit := self._units.get(key):
                 unit.unsaved = False
-            yield *key, None if unit is None else self._dump(key)
+        return self._changes.snapshot()
 
-    def _dump(self, key: Key) -> bytes:
-        unit = self._units[key]
+    def mark_unsaved(self, keys: Iterable[Key]) -> None:
+        """What `changed` gave for these did not reach the disk."""
+        for key in keys:
+            self._changes.touch(key)
+
+    def _dump(self, key: Key) -> bytes | None:
+        unit = self._units.get(key)
+        if unit is None:
+            return None
         try:
             state = unit.dump()
         except Exception as error:  # state that cannot be saved would otherwise stop every snapshot, and every start
             unit.relearn()
             unit.model.notices.append(f"the model could not be saved and starts afresh: {error!r}")
             state = unit.dump()
-        return codec.dump(_Saved(self._structures[key[0]], [each.name for each in unit.channels], state))
+        return codec.dump(Envelope(self._structures[key[0]], [each.name for each in unit.channels], state, FORMAT))
 
     def restore(self, pipeline: str, key: str, state: bytes, new_run: bool = False) -> list[Event]:
-        """Take back what `changed` gave. Raises ValueError if it is damaged.
+        """Take back what `changed` gave, in this release or an earlier one. Raises ValueError if it is damaged.
 
         `new_run` is for an old copy: it keeps what was learned, but starts `seq` again under a new `run`.
         """
-        saved = codec.load(state, _Saved)
-        if saved.structure == self._structures.get(pipeline):
+        saved = unwrap(state)
+        fits = saved.structure == self._structures.get(pipeline)
+        if new_run or not fits or saved.format != FORMAT:
+            self._changes.touch((pipeline, key))
+        if fits:
             unit = self._add((pipeline, key), saved.unit)
             self._watch((pipeline, key), unit)
             if new_run:
-                self._changed[pipeline, key] = None
                 for channel in unit.channels:
                     channel.state.seq = 0
             return []
-        self._changed[pipeline, key] = None
         out: list[Event] = [Removed(pipeline, stream) for stream in saved.streams]
         if pipeline in self._plans:
             out.append(Notice(pipeline, saved.streams[0], "info", "the model's structure has changed, so it relearns"))
@@ -213,17 +214,16 @@ class Engine:
 
     def reconfigure(self, config: Config) -> list[Event]:
         """Go on under another configuration, keeping every model that still fits it."""
-        saved, changed = {key: self._dump(key) for key in self._units}, self._changed
+        saved = {key: state for key in self._units if (state := self._dump(key))}
         self._configure(config)
-        self._changed = changed
         return [event for key, state in saved.items() for event in self.restore(*key, state)]
 
     def remove(self, pipeline: str, key: str) -> list[Event]:
-        unit = self._units.pop((pipeline, key), None)
-        if unit is None:
+        if (pipeline, key) not in self._units:
             return []
+        self._changes.touch((pipeline, key))
+        unit = self._units.pop((pipeline, key))
         self._streams -= len(unit.channels)
-        self._changed[pipeline, key] = None
         return [Removed(pipeline, channel.name) for channel in unit.channels]
 
     def _find(self, pipeline: str, stream: str) -> tuple[Unit, Channel] | None:

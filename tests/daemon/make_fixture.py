@@ -20,7 +20,7 @@ def continuation(rig, messages):
     """The cleaned values that the messages give, each with its topic."""
     rig.deliver()
     rig.results.clear()
-    rig.commit(messages)
+    rig.commit(messages, rig.ledger.memory.now)
     rig.deliver()
     payloads = [
         (it.topic, json.loads(it.payload)) for it in rig.results if "/clean/" in it.topic or "/batch/" in it.topic

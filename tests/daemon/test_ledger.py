@@ -10,12 +10,13 @@ import pytest
 
 from edgeagent.config.schema import Config
 from edgeagent.daemon import snapshots
-from edgeagent.daemon.database import FORMAT, Unwritable
+from edgeagent.daemon.database import Unwritable
 from edgeagent.daemon.journal import Batch, Message
 from edgeagent.daemon.processor import Processor
 from edgeagent.daemon.store import Store
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Notice
+from edgeagent.engine.state.envelope import FORMAT
 from edgeagent.errors import UserError
 from tests.support.plant import ALL, FLOW, ONE, START, distinct, everything, flows, unbroken
 from tests.support.rig import Rig
@@ -33,7 +34,7 @@ def test_crashes_in_the_middle_of_snapshots_change_no_result(tmp_path, seed):
     pipelines = [it | {"stale_after": "40s"} for it in ALL["pipelines"]] + [{"name": "bare", "topic": "bare/+"}]
     rig = Rig(tmp_path, {"pipelines": pipelines, "capacity": {"expire_after": "100s"}})
     reference, expected = Processor(rig.config), []
-    messages, now, ahead = everything(0, 250), 0, 0
+    messages, now, midway = everything(0, 250), 0, 0
     while messages:
         size, now = rng.randint(0, 20), now + rng.choice([1000] * 10 + [50_000, 120_000])
         batch, messages = [*messages[:size], (f"bare/{rng.randrange(9)}", b"%d" % rng.randrange(3))], messages[size:]
@@ -43,12 +44,12 @@ def test_crashes_in_the_middle_of_snapshots_change_no_result(tmp_path, seed):
         for _ in range(rng.randint(0, 3)):
             rig.step()
         if rng.random() < 0.15:
-            ahead += any(row.position > rig.ledger.snapshots.position for row, _ in rig.folder.store.rows())
+            midway += any(row.position > rig.ledger.snapshots.position for row, _ in rig.folder.store.rows())
             if rng.random() < 0.2:
                 rig.stop()
             rig.open()
     rig.deliver()
-    assert ahead > 3, "the crashes missed the snapshots"
+    assert midway > 3, "the crashes missed the snapshots"
     assert distinct(rig.results) == distinct(expected)
     assert {it.topic: it.payload for it in rig.results} == {it.topic: it.payload for it in expected}, "last retained"
 
@@ -119,15 +120,17 @@ def test_a_large_snapshot_waits_until_it_is_worth_its_wear():
     assert schedule.due(1)
 
 
-@pytest.mark.parametrize("reloaded", [False, True])
-def test_a_write_that_fails_is_made_again(tmp_path, monkeypatch, reloaded):
+@pytest.mark.parametrize("when", ["at once", "midway", "after a reload"])
+def test_a_write_that_fails_is_made_again(tmp_path, monkeypatch, when):
     def full(*_):
         raise Unwritable("full")
 
     rig = Rig(tmp_path)
     rig.commit(flows(0, 100, "abc"))
     rig.deliver()
-    if reloaded:
+    if when == "midway":
+        rig.step()
+    if when == "after a reload":
         rig.ledger.reconfigure(msgspec.convert(ONE | {"capacity": {"max_series": 5}}, Config))
     with monkeypatch.context() as patch:
         patch.setattr(Store, "write", full)
