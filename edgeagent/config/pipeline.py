@@ -47,6 +47,10 @@ class Pipeline(Source, frozen=True, kw_only=True):
     ] = "skip"
     horizon: Annotated[int, Meta(ge=0, le=2000), doc("Forecast steps; 0 for none.")] = 12
     forecast_interval: Annotated[Duration, doc("Least stream time between forecasts; `0s` for every value.")] = "10s"
+    repair: Annotated[
+        Literal["earned", "always", "never"],
+        doc("Whether a doubted reading is replaced: on evidence, from the first surprise, or for no reason at all."),
+    ] = "earned"
     confirm: Annotated[int, Meta(ge=0, le=10), doc("How many later values a doubtful one may wait for.")] = 0
     limits: Annotated[Limits, doc("What the sensor cannot really read.")] = Limits()
     stale_after: Annotated[DurationAutoOrOff, doc("The silence after which a stream is stale.")] = "auto"

@@ -111,6 +111,7 @@ class Processor:
         for message, samples in routed:
             events: list[Event] = []
             results.append(events)
+            self.engine.announce(samples)
             for pipeline, sample in samples:
                 if gate and not gate(pipeline, self.key(pipeline, sample.stream)):
                     continue

@@ -22,11 +22,12 @@ class Scene:
     reading: Callable[[float, float], float | None] = lambda true, first: true
     shift: float = 0.0  # a real change of the process, while the scene lasts
     told: int = 4  # how many of its rows are told one by one
+    known: bool = False  # it happened in the last minute of the plant's past too, so the agent has it on record
 
     def step(self, row: int) -> int | None:
         """How many rows into this scene the row is, if it is in it. Row 0 is the first after the plant's past."""
         step = row % CYCLE - round(self.second * SECOND / PERIOD)
-        return step if row >= 0 and 0 <= step < self.rows else None
+        return step if row >= -CYCLE * self.known and 0 <= step < self.rows else None
 
 
 SCENES = (
@@ -36,8 +37,9 @@ SCENES = (
         "furnace",
         "co2",
         1,
-        "The CO2 analyser gives a plausible but wrong value. `ekaep` checks it against the gas rate.",
+        "The CO2 analyser gives a plausible but wrong value, as it has before. `ekaep` checks it against the gas rate.",
         lambda true, _: true + (1 if true < 53 else -1),
+        known=True,
     ),
     Scene(
         9.25, "column", "butane", 4, "The laboratory measures butane only now and then. `drift` estimates it between."
@@ -51,7 +53,14 @@ SCENES = (
         lambda *_: None,
     ),
     Scene(
-        17, "water", "flow", 120, "A second pump starts. This change is real, so it is left alone.", shift=60, told=2
+        17,
+        "water",
+        "flow",
+        120,
+        "A second pump starts. Such jumps have been real, so it is left alone.",
+        shift=60,
+        told=3,
+        known=True,
     ),
     Scene(
         21,

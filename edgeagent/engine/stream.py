@@ -1,154 +1,199 @@
-"""A stream with a model of its own."""
+"""The one path of a value: fixed checks, the forecast's fallback, the verdict, and the message that follows."""
 
 from math import inf, nan
+from typing import Any
 
 from msgspec import Struct
 
-from edgeagent import codec
-from edgeagent.engine.channel import Channel
-from edgeagent.engine.channel_state import ChannelState
-from edgeagent.engine.clock import DUPLICATE, LATE, Cadence, Clock
-from edgeagent.engine.events import Dropped, Event, Sample
-from edgeagent.engine.guard import Guard
-from edgeagent.engine.rules import Plan
-from edgeagent.engine.unit import MOST_HELD, Unit
+from edgeagent.algorithms.base import HUGE, Z95, Model, Quality
+from edgeagent.engine.checks.stuck import RAILS
+from edgeagent.engine.events import Clean, Event, Sample
+from edgeagent.engine.output.outlet import Outlet
+from edgeagent.engine.settings import Plan
+from edgeagent.engine.state.stream import StreamState
+from edgeagent.engine.verdict.phases import DOUBTED, GOOD, REPLACED, Doubting, Learning, Tracking, Verdict
+from edgeagent.engine.verdict.scale import score
 
-_LEAP = 20  # periods; a time further ahead than this may be a stray one
-_LEAP_VALUES = 3  # that must follow a leap before it is final
+_ALWAYS_ESTIMATED = 10  # values in a row
 
 
-class _BeforeLeap(Struct):
-    """What to go back to, should a leap in time prove to be a stray timestamp."""
+class Reading(Struct, frozen=True):
+    """One signal's part in a row."""
 
     ts: int
-    clock: bytes
-    guard: bytes
-    model: bytes
-    values: int = 0
+    raw: float
+    fault: str | None = None  # as for `Stream.take`
+    silent: bool = False  # it gets no verdict, and the model learns `raw` as it is
+    if_modelled: bool = False  # it stands for no sample, so it is published only if there is an estimate
 
 
-class _State(Struct):
-    channel: ChannelState
-    clock: Clock
-    model: bytes | None = None
-    before_leap: _BeforeLeap | None = None
+class Stream(Outlet):
+    __slots__ = ("crowd", "signal")
 
+    def __init__(self, name: str, signal: int, plan: Plan, state: StreamState) -> None:
+        super().__init__(name, plan.rules[signal], state)
+        self.signal, self.crowd = signal, plan.crowd
+        self.note_surprise(state.surprised)
 
-class Stream(Unit):
-    __slots__ = ("before_leap", "channel", "clock")
+    def note_surprise(self, ts: int) -> None:
+        self.state.surprised = ts
+        self.crowd.note(self.name, ts)
 
-    def __init__(self, plan: Plan, name: str, saved: bytes | None = None) -> None:
-        state = _State(ChannelState(), Clock(Cadence())) if saved is None else codec.load(saved, _State)
-        self.clock = state.clock
-        self.before_leap = state.before_leap
-        self.channel = Channel(name, 0, plan.rules[0], state.channel)
-        super().__init__(plan, (self.channel,), state.model)
-        self.model.period = plan.period or self.clock.cadence.period
+    def fault(self, sample: Sample) -> str | None:
+        """The fixed check that a reading fails, or the source's own doubt. Call it once for each reading."""
+        rules, raw = self.rules, sample.value
+        if not rules.low <= raw <= rules.high:
+            return "range" if -inf < raw < inf else "missing"
+        if rules.max_rate != inf:
+            if (jump := self.state.rate.jump(sample.ts, raw, rules.max_rate)) is None:
+                return "rate"
+            self.state.judge.surge = 2 * jump or self.state.judge.surge
+        return "source" if sample.source == "uncertain" else None
 
-    def dump(self) -> bytes:
-        return codec.dump(_State(self.channel.state, self.clock, codec.dump(self.model.state), self.before_leap))
+    def take(
+        self,
+        ts: int,
+        raw: float,
+        fault: str | None,
+        forecast: tuple[float, float],
+        model: Model[Any, Any],
+        out: list[Event],
+        replaced: bool = True,
+    ) -> float:
+        """Judge one row's reading and publish the verdict. Returns what the model should learn: a value, or NaN.
 
-    @property
-    def last_ts(self) -> int:
-        return self.clock.ts or 0
-
-    def feed(self, sample: Sample, now: int, out: list[Event]) -> None:
-        channel, ts, raw = self.channel, sample.ts, sample.value
-        if sample.source == "ok" and self.before_leap is None and self.clock.keep_pace(sample, self.model.period):
-            channel.silence.hear(now)
-            self.safe_until = now + channel.rules.least_wait
-            fault = channel.fault(ts, raw)
-        elif self._place(sample, now, out):
-            fault = channel.sample_fault(sample)
+        `fault` is a reason not to use the reading. It is passed on as suspect if that is `source`, or not `replaced`.
+        """
+        state, rules = self.state, self.rules
+        judge = state.judge
+        proposed, spread = forecast
+        if not (-HUGE <= proposed <= HUGE and 0.0 <= spread < inf):
+            return self._take_unmodelled(ts, raw, fault, out)
+        if type(judge.phase) is Learning:
+            judge.start(judge.phase, model.scale(self.signal), proposed)
+        last = judge.last
+        if rules.robust:
+            spread = spread or 1.0
+            if not rules.low <= proposed <= rules.high:
+                proposed = min(max(proposed, rules.low), rules.high)
+            weight = state.fallback.weight
+            if judge.absent:  # the last value ages, and a model of any worth gains on it
+                weight = 1 - (1 - weight) ** (judge.absent + 1)
+            estimate = expected = last + weight * (proposed - last)
+            sigma = judge.scale.deviation(spread)
+            if judge.absent and fault is None and not rules.sparse and (passed := self._passed_on()) is not None:
+                expected = passed
+                sigma += abs(passed - estimate) / judge.scale.cover
+            width = judge.scale.cover * sigma
         else:
-            return
-        model, routine = self.model, channel.routine
-        expected, spread = forecast = model.expect(ts, (nan if fault else raw,))[0]
-        if routine is not None and fault is None and routine.take(ts, raw, expected, spread, out):
-            model.learn(ts, (raw,))
-            if model.notices or model.concern(0):
-                self.heed_model(ts, out)
-            return
-        model.learn(ts, (channel.take(ts, raw, fault, forecast, model, out),))
-        self.after_row(ts, out)
-        channel.settle_down(model.period)
+            estimate, expected, sigma, width = proposed, proposed, spread, Z95 * spread
 
-    def _place(self, sample: Sample, now: int, out: list[Event]) -> bool:
-        """Find the sample's row, and bring the model up to it. False if it has none, and has been answered."""
-        channel, ts, last = self.channel, sample.ts, self.clock.ts
-        self.safe_until = -inf
-        if sample.source == "dead":
-            channel.go_stale(ts, ts, None, out)
-            return False
-        if last is not None:
-            if sample.retained and (not sample.timed or ts < last):
-                out.append(Dropped(self.plan.name, channel.name, "retained"))
-                return False
-            if self.before_leap is not None or (sample.timed and ts - last > _LEAP * self.model.period):
-                self._mind_leap(ts, last)
-        rows = self.clock.place(sample, self.plan.period, channel.rules.gaps == "hold")
-        self.model.period = self.plan.period or self.clock.cadence.period
-        if rows == DUPLICATE:
-            out.append(Dropped(self.plan.name, channel.name, "duplicate"))
-            return False
-        if sample.source != "historical":
-            channel.silence.hear(now)
-            self.safe_until = now + channel.rules.least_wait
-        if rows == LATE:
-            channel.pass_late(ts, sample.value, out)
-            return False
-        if rows > 1:
-            self._bridge(ts, rows - 1, out)
-        return True
-
-    def _mind_leap(self, ts: int, last: int) -> None:
-        before, state = self.before_leap, self.channel.state
-        if before is None:
-            clock, guard, model = map(codec.dump, (self.clock, state.guard, self.model.state))
-            self.before_leap = _BeforeLeap(last, clock, guard, model)
-        elif 10 * abs(ts - before.ts) < last - ts:
-            self.clock = codec.load(before.clock, Clock)
-            state.guard = codec.load(before.guard, Guard)
-            self.model = self.plan.model(before.model)
-            self.before_leap = None
-        elif ts - last > _LEAP * self.model.period and ts - last > last - before.ts:  # a greater leap still
-            self.before_leap = None
-            self._mind_leap(ts, last)
+        value: float | None = raw
+        quality: Quality
+        reason: str | None
+        if fault is not None:
+            judge.absent += 1
+            quality, reason, learned = "estimated" if replaced and fault != "source" else "suspect", fault, nan
+        elif rules.robust:
+            verdict = judge.judge(ts, raw, estimate, proposed, spread, rules)
+            if verdict is not GOOD:
+                verdict = self._act_on(verdict, ts, raw, model)
+            quality, reason, learned = verdict.quality, verdict.reason, nan
+            if quality == "good":
+                learned = raw
+                state.fallback.observe((proposed - last) / spread, (raw - last) / spread)
+            if state.waiting:
+                self.settle(verdict, out)
         else:
-            before.values += 1
-            if before.values >= _LEAP_VALUES:
-                self.before_leap = None
+            learned, quality = model.rule(self.signal, raw, expected, sigma)
+            value, reason = learned, None if quality == "good" else "outlier" if quality == "suspect" else "spike"
 
-    def _bridge(self, ts: int, missed: int, out: list[Event]) -> None:
-        """Take the model across the rows that were missed before `ts`."""
-        channel, model = self.channel, self.model
-        state, gaps, period = channel.state, channel.rules.gaps, model.period
-        if gaps == "fill":
-            while missed and state.guard.warmup is None:
-                at = ts - missed * period
-                channel.take(at, nan, "gap", model.expect(at, (nan,))[0], model, out)
-                model.learn(at, (nan,))
-                missed -= 1
-                if state.last is not None and state.last.quality == "bad":
-                    break
-        held = min(missed, MOST_HELD) if gaps == "hold" and not state.guard.absent else 0
-        if missed > held:
-            model.skip(ts - (held + 1) * period, missed - held)
-        for ago in range(held, 0, -1):
-            model.learn(ts - ago * period, (state.guard.last,))
-        state.bands.step += missed
-        if state.forecast_ts is not None and gaps != "hold":
-            # It keeps its turn, or an outage of one source would bring the forecasts of all its tags into step.
-            state.forecast_ts += missed * period
-        if not held:
-            state.guard.absent += missed
+        if quality != "estimated":
+            state.estimates = 0
+        elif learned != learned:
+            value = self._estimate(estimate, width)
+            quality = "bad" if value is None else quality
+        reading = raw if -inf < raw < inf else None
+        scored = None if reading is None else score(reading - expected, sigma)
+        clean = Clean(
+            rules.pipeline, self.name, ts, state.run, state.seq + 1, value, reading, quality, reason,
+            expected, expected - width, expected + width, scored,
+        )  # fmt: skip
+        if rules.horizon:
+            state.horizon.observe(learned)
+        if rules.confirm and rules.robust and reason == "spike":
+            state.waiting.append(clean)
+        else:
+            self.publish(clean, out)
+        return learned
 
-    def deadline(self) -> float:
-        return self.channel.deadline(self.model.period)
+    def _take_unmodelled(self, ts: int, raw: float, fault: str | None, out: list[Event]) -> float:
+        self.state.horizon.observe(nan)
+        if fault is None:
+            self.state.judge.watch(ts, raw)
+            self.pass_on(ts, raw, "learning", None, out)
+            return raw
+        self.pass_on(ts, raw, "suspect" if fault == "source" else "bad", fault, out)
+        return nan
 
-    def expire(self, now: int, out: list[Event]) -> None:
-        self.channel.expire(now, self.last_ts, self.model.period, out)
+    def _passed_on(self) -> float | None:
+        """The last reading, if it was doubted but not replaced. It may be true, so the next is expected beside it."""
+        judge = self.state.judge
+        if isinstance(judge.phase, Tracking) or (isinstance(judge.phase, Doubting) and judge.phase.replacing):
+            return None
+        return judge.repeats.value
 
-    def relearn(self) -> None:
-        super().relearn()
-        self.before_leap = None
+    def _act_on(self, verdict: Verdict, ts: int, raw: float, model: Model[Any, Any]) -> Verdict:
+        """Tell the model of a move and the other streams of a surprise. Those may speak against a repair."""
+        if verdict.moved:
+            model.follow(self.signal, verdict.moved)
+        if verdict.reason in ("spike", "step"):
+            self.note_surprise(ts)
+        phase = self.state.judge.phase
+        if verdict is REPLACED and isinstance(phase, Doubting) and raw not in RAILS and self.is_in_company(ts, model):
+            phase.replacing = False
+            return DOUBTED
+        return verdict
+
+    def is_in_company(self, ts: int, model: Model[Any, Any]) -> bool:
+        return self.rules.repair != "always" and self.crowd.shares(ts, model.period)
+
+    def _estimate(self, estimate: float, width: float) -> float | None:
+        """What stands in for a reading. None once that is no better than a guess from the signal's range."""
+        state, rules, judge = self.state, self.rules, self.state.judge
+        state.estimates += 1
+        if rules.sparse:  # its few measurements do not show its range
+            return estimate
+        if rules.robust and state.estimates > _ALWAYS_ESTIMATED and 4 * width >= judge.high - judge.low:
+            state.estimates = rules.max_estimates + 1  # so that it does not come and go
+        return None if self.has_run_out() else judge.within_range(estimate) if rules.robust else estimate
+
+    def has_run_out(self) -> bool:
+        return self.state.estimates > self.rules.max_estimates and not self.rules.sparse
+
+    def fills(self) -> bool:
+        """Whether a row without a sample gets an estimate."""
+        return self.rules.gaps == "fill" and not (self.rules.sparse or self.state.judge.learning or self.has_run_out())
+
+    def stand_in(self, ts: int, overdue: bool = False) -> Reading:
+        """For a row without a sample. `overdue` says that the other inputs of a group have one, and it should too."""
+        state, rules = self.state, self.rules
+        if rules.sparse:
+            return Reading(ts, nan, "missing", if_modelled=True)
+        if rules.gaps == "hold":
+            held = state.seq and not state.judge.absent and not state.silence.stale
+            known = state.judge.last if rules.robust or state.last is None else state.last.value
+            return Reading(ts, known if held and known is not None else nan, silent=True)
+        if self.fills() or (overdue and not state.judge.learning and not self.has_run_out()):
+            return Reading(ts, nan, "gap", if_modelled=True)
+        state.judge.absent += overdue
+        return Reading(ts, nan, silent=True)
+
+    def take_part(
+        self, reading: Reading, forecast: tuple[float, float], model: Model[Any, Any], out: list[Event]
+    ) -> float:
+        """As `take`, for a reading that may be a stand-in."""
+        if reading.silent or (reading.if_modelled and forecast[0] != forecast[0]):
+            self.state.horizon.observe(reading.raw)
+            return reading.raw
+        return self.take(reading.ts, reading.raw, reading.fault, forecast, model, out)

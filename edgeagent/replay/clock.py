@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TypeVar
 
+from edgeagent.engine.timing.order import RESET_AFTER, was_stray
 from edgeagent.times import DAY
 
 T = TypeVar("T")
 
-_LOOK_AHEAD = 4  # rows
 _UNCONFIRMED = 365 * DAY  # a first or last row this far from the rest is a stray, though no row beyond it shows that
 
 
@@ -22,7 +22,7 @@ def arrivals(rows: Iterable[tuple[int, T]]) -> Iterator[tuple[int, int, T]]:
     [10, 11, 11, 12, 13, 13, 14, 15, 16, 17]
     """
     source = iter(rows)
-    ahead = deque(islice(source, _LOOK_AHEAD))
+    ahead = deque(islice(source, RESET_AFTER))
     if not ahead:
         return
     stray_first = len(ahead) > 1 and ahead[1][0] - ahead[0][0] > _UNCONFIRMED
@@ -32,9 +32,8 @@ def arrivals(rows: Iterable[tuple[int, T]]) -> Iterator[tuple[int, int, T]]:
         ts, row = ahead.popleft()
         ahead.extend(islice(source, 1))
         if ts > trusted:
-            halfway = (trusted + ts) // 2
-            stray = any(trusted <= later < halfway for later, _ in ahead) if ahead else ts - trusted > _UNCONFIRMED
-            if not stray:
+            undone = any(later > trusted and was_stray(ts, trusted, later) for later, _ in ahead)
+            if not (undone if ahead else ts - trusted > _UNCONFIRMED):
                 # A return to the present, after a stretch of old rows, is no silence.
                 now += ts - (peak if trusted < peak < ts else trusted)
                 trusted = ts

@@ -31,6 +31,7 @@ def replay(
             now = now * shortest // SECOND
         if events := engine.tick(now):
             yield None, events
+        columns, samples = [], []
         for column, value, doubted in readings:
             for pipeline, stream, sentinels, period in feeds.get(column, ()):
                 sample = Sample(
@@ -39,5 +40,9 @@ def replay(
                     nan if value in sentinels else value,
                     source="uncertain" if doubted else "ok",
                 )
-                yield column, engine.feed(pipeline, sample, now)
+                columns.append(column)
+                samples.append((pipeline, sample))
+        engine.announce(samples)  # a row stands for one message
+        for column, (pipeline, sample) in zip(columns, samples, strict=True):
+            yield column, engine.feed(pipeline, sample, now)
     yield None, engine.finish()

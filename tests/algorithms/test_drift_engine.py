@@ -77,13 +77,13 @@ def test_a_laboratory_value_gets_an_estimate_on_every_row_and_no_alarm():
     assert not bench.raised()
 
 
-def test_a_wrong_laboratory_value_is_replaced_and_teaches_nothing():
+def test_a_wrong_laboratory_value_is_doubted_and_teaches_nothing():
     columns = exchanger(700)
     laboratory = measured_every(columns, 10)
     laboratory["y"][500] += 3  # within the target's range, but 60 times its noise
     bench = watched(laboratory)
     [wrong] = [clean for clean in bench.of(Clean, "y") if clean.ts == START + 500_000]
-    assert (wrong.quality, wrong.reason) == ("estimated", "spike")
+    assert (wrong.quality, wrong.reason) == ("suspect", "spike")
     assert rmse(errors(bench, columns["y"], 500)) < 0.065
 
 

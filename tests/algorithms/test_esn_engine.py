@@ -63,7 +63,7 @@ def test_a_spike_in_one_input_is_repaired_and_spares_the_others():
     data = lorenz(700)
     truth = data[600, 0]
     data[600, 0] += 8
-    bench = Bench(algorithm="esn", inputs=list("xyz"), period="1s")
+    bench = Bench(algorithm="esn", inputs=list("xyz"), period="1s", repair="always")
     [repaired] = [it for it in bench.feed(dict(zip("xyz", data.T, strict=True)))[300:] if it.quality != "good"]
     assert (repaired.stream, repaired.quality, repaired.reason) == ("x", "estimated", "spike")
     assert repaired.value == pytest.approx(truth, abs=0.01)

@@ -13,7 +13,7 @@ from tests.support.site import Site
 
 ROWS, FAULT = 300, slice(230, 260)
 INPUTS = {name: f"pump/{name}" for name in ("speed", "flow", "pressure")}
-CONFIG = {"pipelines": [{"name": "pump", "algorithm": "ekaep", "period": "1m", "inputs": INPUTS}]}
+CONFIG = {"pipelines": [{"name": "pump", "algorithm": "ekaep", "period": "1m", "inputs": INPUTS, "repair": "always"}]}
 
 
 def by_time(payloads):

@@ -15,7 +15,15 @@ ROWS, SPIKE = 600, 500
 INPUTS = {name: f"loop/{name}" for name in "xyz"}
 CONFIG = {
     "pipelines": [
-        {"name": "loop", "algorithm": "esn", "period": "1m", "inputs": INPUTS, "horizon": 20, "stale_after": "off"}
+        {
+            "name": "loop",
+            "algorithm": "esn",
+            "period": "1m",
+            "inputs": INPUTS,
+            "horizon": 20,
+            "stale_after": "off",
+            "repair": "always",
+        }
     ]
 }
 

@@ -26,7 +26,9 @@ def doubted(it, name=None):
 def test_a_plausible_stretch_is_caught_blamed_and_repaired(name, delays, kind):
     truth = pump(ROWS, 1, delays)
     signals = spoiled(truth, name, kind)
-    it = cleaned(signals)
+    it, cautious = cleaned(signals, repair="always"), cleaned(signals)
+    assert (doubted(cautious), cautious.raised()) == (doubted(it), it.raised())
+    assert field(cautious.of(Clean, name), "value").tolist() == signals[name].tolist()
     assert len(doubted(it, name)) >= 34
     assert set(doubted(it)) == set(doubted(it, name)) <= set(range(230, 272))
     assert np.std(field(it.of(Clean, name), "value") - truth[name]) < 0.15 * np.std(signals[name] - truth[name])
@@ -43,11 +45,13 @@ def test_ar_misses_what_ekaep_catches():
 
 
 @pytest.mark.parametrize("name", ["speed", "flow", "pressure"])
-def test_one_plausible_value_is_repaired_without_an_alarm(name):
+def test_one_plausible_value_earns_the_repair_of_the_next_without_an_alarm(name):
     truth = pump(ROWS, 2)
-    it = cleaned(spoiled(truth, name, "bias", slice(230, 231)))
-    assert doubted(it) == doubted(it, name) == [230]
-    assert it.of(Clean, name)[230].value == pytest.approx(truth[name][230], abs=0.2 * truth[name].std())
+    it = cleaned(spoiled(spoiled(truth, name, "bias", slice(230, 231)), name, "bias", slice(260, 261)))
+    assert doubted(it) == doubted(it, name) == [230, 260]
+    first, second = it.of(Clean, name)[230], it.of(Clean, name)[260]
+    assert (first.quality, first.value, second.quality) == ("suspect", first.raw, "estimated")
+    assert [first.expected, second.value] == pytest.approx(truth[name][[230, 260]], abs=0.2 * truth[name].std())
     assert not it.raised()
 
 

@@ -116,7 +116,10 @@ def test_a_dead_sensor_holds_nobody_up_and_is_estimated_from_the_rest():
     assert len(it.of(Clean, "speed")) >= 347
     estimates = [clean for clean in it.of(Clean, "flow") if clean.quality == "estimated"]
     assert [clean.ts - START for clean in estimates] == list(range(200_000, 300_000, 1000))
-    assert np.std(field(estimates, "value") - pump(400, 0)["flow"][200:300]) < 0.15
+    truth = pump(400, 0)["flow"]
+    shown = np.clip(truth[200:300], truth[:200].min(), truth[:200].max())
+    assert np.std(field(estimates, "expected") - truth[200:300]) < 0.15
+    assert np.std(field(estimates, "value") - shown) < 0.15
     assert it.of(Clean, "flow")[-1].quality == "bad"
     in_real_time(it, samples[3 * 350 :])
     assert [clean.quality for clean in measured(it, "flow")[-50:]] == ["good"] * 50

@@ -41,8 +41,11 @@ def test_a_spike_is_replaced_and_raises_no_alarm(seed):
 
 
 @pytest.mark.parametrize("burst", [[30, 30.1], [30, -10, 25], [18, 2, 40, 22]])
-def test_a_burst_is_replaced_whole(burst):
-    bench = Bench()
+@pytest.mark.parametrize(("repair", "spikes"), [("always", 0), ("earned", 4)])
+def test_a_burst_is_replaced_whole(burst, repair, spikes):
+    bench = Bench(repair=repair)
+    for seed in range(spikes):
+        bench.feed([*noisy(200, seed=seed), 25])
     cleans = bench.feed([*noisy(300), *burst, *noisy(50, seed=1)])
     assert np.abs(field(cleans, "value") - 10).max() < 1
     assert qualities(cleans[300 + len(burst) :]) == {"good"}
@@ -149,7 +152,7 @@ def test_a_dead_sensor_is_stuck_and_teaches_nothing(dead):
     assert alarm.message.startswith(f"Value has stayed at {level:g} for ")
     after = bench.feed([*noisy(30, seed=1), 15])
     assert qualities(after[:-1]) == {"good"}
-    assert after[0].expected == pytest.approx(10, abs=0.5)
+    assert after[1].expected == pytest.approx(10, abs=0.5)
     assert after[-1].reason == "spike"
     assert not bench.of(Alarm)[-1].active
 

@@ -37,7 +37,9 @@ def checkout(tmp_path_factory):
     """A copy of the source, so that nothing installed can lean on the real one."""
     copy = tmp_path_factory.mktemp("checkout")
     for name in ("edgeagent", "config", "monitoring", "systemd"):
-        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__", "state"))
+        shutil.copytree(
+            ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__", *["state"] * (name == "config"))
+        )
     for name in ("pyproject.toml", "README.md", "Makefile"):
         shutil.copy(ROOT / name, copy)
     return copy

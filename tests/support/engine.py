@@ -44,16 +44,17 @@ class Bench:
         return self._keep(self.engine.tick(self.now))
 
     def feed(self, values):
-        """A series, or a dict of series by stream, one row each `step`. None is no sample; NaN is a missing reading.
+        """A series, or a dict of series by stream, one message each `step`. None is no sample; NaN is a missing reading.
 
         Returns the clean events that came of it.
         """
         columns = values if isinstance(values, dict) else {"x": values}
         before = len(self.events)
         for row in zip(*columns.values(), strict=True):
-            for stream, value in zip(columns, row, strict=True):
-                if value is not None:
-                    self.send(self.ts, value, stream)
+            readings = [(stream, value) for stream, value in zip(columns, row, strict=True) if value is not None]
+            self.engine.announce([("p", Sample(stream, self.ts, float(value))) for stream, value in readings])
+            for stream, value in readings:
+                self.send(self.ts, value, stream)
             self.ts += self.step
             self.wait(self.step)
         return [event for event in self.events[before:] if isinstance(event, Clean)]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from edgeagent.algorithms.ar import structure
+from edgeagent.algorithms.ar import echo, structure
 from edgeagent.algorithms.ar.fit import Fit
 from edgeagent.algorithms.ar.history import History
 from edgeagent.algorithms.ar.level import WATCHED, Level
@@ -23,6 +23,7 @@ from edgeagent.algorithms.ar.profile import Profile, slots_for, week_time, week_
 from edgeagent.algorithms.ar.refit import FIRST_ROWS, Refit
 from edgeagent.algorithms.base import Array, Model, Setup
 from edgeagent.algorithms.warmup import filled, without_spikes
+from edgeagent.times import DAY
 
 _MOST_ESTIMATES = 48  # in a row that stay in the window; a longer gap must not flush what was learned
 _TRIAL = 16  # values
@@ -47,6 +48,7 @@ class RobustState:
     refit: Refit = field(default_factory=Refit)
     low: float = 0.0  # forecasts stay within these, widened as they go on
     high: float = 0.0
+    echo: int = 0  # rows in a day, if the last days help to forecast this one
 
 
 class RobustAr(Model[Params, RobustState]):
@@ -132,7 +134,7 @@ class RobustAr(Model[Params, RobustState]):
 
     def _cycle(self) -> int:
         fit = self.state.fit
-        return (fit and fit.season) or 1
+        return (fit and fit.season) or self.state.echo or 1
 
     def _coast(self, ts: int) -> None:
         state = self.state
@@ -236,6 +238,8 @@ class RobustAr(Model[Params, RobustState]):
         slots = slots_for(self.period) if self.params.profile else 0
         if state.fit is not None and slots != (0 if state.profile is None else state.profile.slots):
             self._start_profile(ts, slots)
+        day = round(DAY / self.period) if slots else 0
+        state.echo = day * echo.helps(history, day, self._weights)
 
     def _clear_warmup(self) -> None:
         """Nothing checked the values that came before the first model."""
@@ -275,6 +279,8 @@ class RobustAr(Model[Params, RobustState]):
             moves += state.profile.along(week_times(ts, self.period, steps, self.setup.timezone))
         else:
             moves = extend(recent, self._weights, fit.trend, self._green[:steps])
+        if state.echo:
+            moves = echo.blend(moves, history, state.echo)
         leeway = (state.high - state.low) * (2 + steps / history.n) + abs(fit.trend) * steps
         if not moves.dot(moves) <= leeway * leeway:  # a quick way to see that none is too large
             moves = np.minimum(np.maximum(moves, -leeway), leeway)

@@ -6,10 +6,10 @@ from typing import Any
 from msgspec import Struct
 
 from edgeagent.algorithms.base import Model
-from edgeagent.engine.channel import Channel
 from edgeagent.engine.events import Event
+from edgeagent.engine.stream import Stream
 
-# In standard deviations of the estimate: the move that the guard takes as usual. Its gate is a few times that.
+# In standard deviations of the estimate: the move that the judge takes as usual. Its gate is a few times that.
 _ANALYSER_MOVE, _LABORATORY_MOVE = 4.0, 7.0
 _CONTINUOUS = 50  # readings in consecutive rows, after which the target is expected in every row
 _YOUNG = 30  # readings, among which the smallest change says little about the resolution
@@ -19,18 +19,18 @@ class Target(Struct):
     unbroken: int = 0  # consecutive rows with a reading
 
     def estimate(
-        self, channel: Channel, ts: int, forecast: tuple[float, float], model: Model[Any, Any], out: list[Event]
+        self, stream: Stream, ts: int, forecast: tuple[float, float], model: Model[Any, Any], out: list[Event]
     ) -> float:
         """Publish the estimate for a row between measurements, which is neither an absence nor a fault."""
-        guard, self.unbroken = channel.state.guard, 0
-        absent = guard.absent
-        learned = channel.take(ts, nan, "missing", forecast, model, out)
-        guard.absent = absent
+        judge, self.unbroken = stream.state.judge, 0
+        absent = judge.absent
+        learned = stream.take(ts, nan, "missing", forecast, model, out)
+        judge.absent = absent
         return learned
 
     def take(
         self,
-        channel: Channel,
+        stream: Stream,
         ts: int,
         raw: float,
         fault: str | None,
@@ -38,12 +38,12 @@ class Target(Struct):
         model: Model[Any, Any],
         out: list[Event],
     ) -> float:
-        """As `Channel.take`, for a sample, whether on time or late."""
+        """As `Stream.take`, for a sample, whether on time or late."""
         continuous = self.unbroken >= _CONTINUOUS
         if fault == "missing" and not continuous:  # some sources send a null in every row between measurements
-            return self.estimate(channel, ts, forecast, model, out)
+            return self.estimate(stream, ts, forecast, model, out)
         self.unbroken += 1
-        scale = channel.state.guard.scale
+        scale = stream.state.judge.scale
         sigma = scale.sigma * forecast[1]
         if sigma > 0:
             # The inputs account for the target's moves, so those must not widen its gate. But a rare measurement gets
@@ -51,7 +51,7 @@ class Target(Struct):
             scale.move = min(scale.move, _ANALYSER_MOVE * sigma) if continuous else _LABORATORY_MOVE * sigma
             if scale.count < _YOUNG and not continuous:
                 scale.resolution = min(scale.resolution, 3 * sigma)
-        learned = channel.take(ts, raw, fault, forecast, model, out)
-        if fault == "missing" and channel.state.alarm.observe_trouble(ts, fault):
-            out.append(channel.alarm())
+        learned = stream.take(ts, raw, fault, forecast, model, out)
+        if fault == "missing" and stream.state.alarm.observe_trouble(ts, fault):
+            out.append(stream.alarm())
         return learned

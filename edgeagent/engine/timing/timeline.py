@@ -7,11 +7,11 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgeagent.engine.clock import DUPLICATE, LATE, same
 from edgeagent.engine.events import Sample
-from edgeagent.engine.feed import Feed
-from edgeagent.engine.rows import LEAP, Rows, RowsState
-from edgeagent.engine.rules import Rules
+from edgeagent.engine.settings import Rules
+from edgeagent.engine.timing.order import DUPLICATE, LATE, LEAP, is_leap, same, was_stray
+from edgeagent.engine.timing.pace import Pace
+from edgeagent.engine.timing.rows import Rows, RowsState
 from edgeagent.times import SECOND
 
 # What became of a sample that no row will answer for. `early` ones came before the period was known.
@@ -27,7 +27,7 @@ class TimelineState(Struct):
 
     @classmethod
     def fresh(cls, signals: int, period: int) -> "TimelineState":
-        return cls(RowsState([Feed() for _ in range(signals)], period))
+        return cls(RowsState([Pace() for _ in range(signals)], period))
 
 
 class Timeline:
@@ -35,7 +35,7 @@ class Timeline:
         self.rules = rules
         self.state = state
         self.rows = Rows(rules, state.rows)
-        self.feeds = state.rows.feeds
+        self.paces = state.rows.paces
 
     @property
     def period(self) -> int:
@@ -45,36 +45,36 @@ class Timeline:
         """Take a sample. Returns those, this one perhaps among them, that are not or no longer in a row."""
         if not self.period:
             return [(signal, sample, self._add_early(signal, sample, now))]
-        feed = self.feeds[signal]
+        pace = self.paces[signal]
         if self.rules[signal].sparse:
             return self._add_sparse(signal, sample, now)
         aside: list[Aside] = []
-        if (parked := feed.parked) is not None:
+        if (parked := pace.parked) is not None:
             if sample.ts == parked.ts and same(sample.value, parked.value):
                 return [(signal, sample, "duplicate")]
             assert self.state.rows.newest is not None
-            if abs(sample.ts - parked.ts) < abs(sample.ts + feed.offset - self.state.rows.newest[0]):
-                aside = self._unpark(signal, now)
+            if was_stray(parked.ts, self.state.rows.newest[0] - pace.offset, sample.ts):
+                pace.parked, aside = None, [(signal, parked, "late")]
             else:
-                feed.parked, aside = None, [(signal, parked, "late")]
-        if self._is_leap(feed, sample):
-            feed.parked, feed.parked_at, feed.alone = sample, now, False
-            feed.parked_for = self._present(feed, 1, now)
+                aside = self._unpark(signal, now)
+        if self._is_leap(pace, sample):
+            pace.parked, pace.parked_at, pace.alone = sample, now, False
+            pace.parked_for = self._present(pace, 1, now)
             return aside
-        for other in self.feeds:
+        for other in self.paces:
             other.alone = True
         return aside + self._place(signal, sample, now)
 
     def _add_early(self, signal: int, sample: Sample, now: int) -> Fate:
         """The period is that of the fastest input, as soon as one has shown its own."""
-        clock = self.feeds[signal].clock
+        clock = self.paces[signal].clock
         place = clock.place(sample, 0, self.rules[signal].gaps == "hold")
         if place == DUPLICATE:
             return "duplicate"
         if place == LATE and not self.rules[signal].sparse:
             return "late"
         self.state.early = [*self.state.early[-_MOST_EARLY:], (signal, sample)]
-        inputs = [(feed.clock.cadence, it) for feed, it in zip(self.feeds, self.rules, strict=True) if not it.sparse]
+        inputs = [(pace.clock.cadence, it) for pace, it in zip(self.paces, self.rules, strict=True) if not it.sparse]
         cadences = [cadence for cadence, it in inputs if it.gaps != "hold"] or [cadence for cadence, _ in inputs]
         if any(cadence.settled for cadence in cadences):
             self.state.rows.period = min(each.period for each in cadences if each.settled or len(each.intervals) > 7)
@@ -83,79 +83,79 @@ class Timeline:
                     self.rows.put(each, early, early.ts, now, answered=True)
             self.state.early = []
             self.state.rows.rushed = None
-            for feed in self.feeds:
-                feed.heard, feed.usual, feed.shortest = now, feed.clock.cadence.period, feed.clock.cadence.period / 2
+            for pace in self.paces:
+                pace.heard, pace.usual, pace.shortest = now, pace.clock.cadence.period, pace.clock.cadence.period / 2
         return "early"
 
     def _add_sparse(self, signal: int, sample: Sample, now: int) -> list[Aside]:
         """Laboratory values come in any order, so their times say nothing about a clock."""
-        feed = self.feeds[signal]
-        if sample.timed and sample.ts == feed.clock.ts and same(sample.value, feed.clock.value):
+        pace = self.paces[signal]
+        if sample.timed and sample.ts == pace.clock.ts and same(sample.value, pace.clock.value):
             return [(signal, sample, "duplicate")]
-        feed.clock.ts, feed.clock.value, feed.heard = sample.ts, sample.value, now
+        pace.clock.ts, pace.clock.value, pace.heard = sample.ts, sample.value, now
         if self.rows.is_closed(sample.ts):
             rows = self.state.rows
             if self.rows.index(sample.ts) == rows.closed and now - rows.closed_opened < self.period:
-                feed.note_arrival(now - rows.closed_opened)  # it is only out of step
+                pace.note_arrival(now - rows.closed_opened)  # it is only out of step
             return [(signal, sample, "late")]
         return [(signal, sample, "superseded")] if self.rows.put(signal, sample, sample.ts, now) else []
 
-    def _is_leap(self, feed: Feed, sample: Sample) -> bool:
+    def _is_leap(self, pace: Pace, sample: Sample) -> bool:
         newest = self.state.rows.newest
         if newest is None:
             return False
-        if abs(sample.ts - newest[0]) < abs(sample.ts + feed.offset - newest[0]):  # its clock is right again
-            feed.offset = 0
-            feed.clock.ts = min(feed.clock.ts or sample.ts, sample.ts - 1)
-        return sample.timed and sample.ts + feed.offset - newest[0] > LEAP * max(self.period, feed.rhythm.period)
+        if abs(sample.ts - newest[0]) < abs(sample.ts + pace.offset - newest[0]):  # its clock is right again
+            pace.offset = 0
+            pace.clock.ts = min(pace.clock.ts or sample.ts, sample.ts - 1)
+        return is_leap(sample, newest[0] - pace.offset, max(self.period, pace.rhythm.period))
 
     def _unpark(self, signal: int, now: int) -> list[Aside]:
         """A leap that the other inputs share, or do not contradict, is a gap. Otherwise this clock has been reset."""
-        feed = self.feeds[signal]
-        sample, feed.parked = feed.parked, None
+        pace = self.paces[signal]
+        sample, pace.parked = pace.parked, None
         assert sample is not None
-        if feed.alone:
-            self._realign(feed, sample.ts, feed.parked_for)
+        if pace.alone:
+            self._realign(pace, sample.ts, pace.parked_for)
             return self._place(signal, sample, now)
         aside = self._place(signal, sample, now)
-        for other, each in enumerate(self.feeds):
+        for other, each in enumerate(self.paces):
             if (parked := each.parked) is not None and not self._is_leap(each, parked):
                 each.parked = None
                 aside += self._place(other, parked, now)
         return aside
 
-    def _present(self, feed: Feed, values: int, now: int) -> int:
+    def _present(self, pace: Pace, values: int, now: int) -> int:
         """The time on the timeline of a sample that arrives now, that many values after the input's last sound one."""
         newest, arrival = self.state.rows.newest or (0, now)
-        return round(max(newest + now - arrival - feed.lag, (feed.clock.ts or 0) + values * feed.usual))
+        return round(max(newest + now - arrival - pace.lag, (pace.clock.ts or 0) + values * pace.usual))
 
-    def _realign(self, feed: Feed, ts: int, present: int) -> None:
+    def _realign(self, pace: Pace, ts: int, present: int) -> None:
         """From now on, read this input's clock so that `ts` falls in the row of `present`."""
         offset = (self.rows.index(present) - self.rows.index(ts)) * self.period
         # Inputs that were reset together stay in step.
-        shared = (each.offset for each in self.feeds if each.offset and abs(each.offset - offset) <= LEAP * self.period)
-        feed.offset = next(shared, offset)
-        feed.clock.ts = None
-        live = [each for each, it in zip(self.feeds, self.rules, strict=True) if not it.sparse and it.gaps != "hold"]
-        if all(each.offset == feed.offset or each.given_up for each in live):
-            self.rows.shift(-feed.offset // self.period)
+        shared = (each.offset for each in self.paces if each.offset and abs(each.offset - offset) <= LEAP * self.period)
+        pace.offset = next(shared, offset)
+        pace.clock.ts = None
+        live = [each for each, it in zip(self.paces, self.rules, strict=True) if not it.sparse and it.gaps != "hold"]
+        if all(each.offset == pace.offset or each.given_up for each in live):
+            self.rows.shift(-pace.offset // self.period)
 
     def _place(self, signal: int, sample: Sample, now: int) -> list[Aside]:
-        feed, rows = self.feeds[signal], self.rows
-        ts, before, late_run = sample.ts + feed.offset, feed.clock.ts, abs(feed.clock.late_run)
+        pace, rows = self.paces[signal], self.rows
+        ts, before, late_run = sample.ts + pace.offset, pace.clock.ts, abs(pace.clock.late_run)
         if sample.source == "historical" and before is not None and ts < before:
             return [(signal, sample, "late")]
-        place = feed.clock.place(replace(sample, ts=ts) if feed.offset else sample, self.period, False)
+        place = pace.clock.place(replace(sample, ts=ts) if pace.offset else sample, self.period, False)
         if place in (DUPLICATE, LATE):
             return [(signal, sample, "duplicate" if place == DUPLICATE else "late")]
         if before is not None and ts < before - (0 if sample.timed else self.period):
-            feed.clock.ts = before
-            self._realign(feed, sample.ts, self._present(feed, late_run + 1, now))
-            ts = feed.clock.ts = sample.ts + feed.offset
+            pace.clock.ts = before
+            self._realign(pace, sample.ts, self._present(pace, late_run + 1, now))
+            ts = pace.clock.ts = sample.ts + pace.offset
         elif before is not None:
-            feed.note_interval(max(ts - before, 0), self.period)
-            rows.note_pace(ts - before, now - feed.heard, now)
-        feed.heard = now
+            pace.note_interval(max(ts - before, 0), self.period)
+            rows.note_pace(ts - before, now - pace.heard, now)
+        pace.heard = now
         if rows.is_closed(ts):
             if sample.timed:
                 rows.note_missed(signal, ts, now)
@@ -165,15 +165,15 @@ class Timeline:
 
     def deadline(self) -> float:
         """When, on the silence clock, `expire` will have something to do."""
-        return min(map(self._parked_until, self.feeds))
+        return min(map(self._parked_until, self.paces))
 
-    def _parked_until(self, feed: Feed) -> float:
-        return inf if feed.parked is None else feed.parked_at + 1.5 * max(self.period, feed.rhythm.period) + 2 * SECOND
+    def _parked_until(self, pace: Pace) -> float:
+        return inf if pace.parked is None else pace.parked_at + 1.5 * max(self.period, pace.rhythm.period) + 2 * SECOND
 
     def expire(self, now: int, at_last: bool = False) -> list[Aside]:
         """Believe the times that nothing has come to contradict."""
         aside: list[Aside] = []
-        for signal, feed in enumerate(self.feeds):
-            if feed.parked is not None and (at_last or self._parked_until(feed) < now):
+        for signal, pace in enumerate(self.paces):
+            if pace.parked is not None and (at_last or self._parked_until(pace) < now):
                 aside += self._unpark(signal, now)
         return aside

@@ -1,5 +1,6 @@
 """A pipeline's settings as the engine uses them: in milliseconds, with the defaults filled in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -9,7 +10,8 @@ import msgspec
 from edgeagent import algorithms, codec
 from edgeagent.algorithms.base import HUGE, Model, Setup
 from edgeagent.config.pipeline import Input, Pipeline
-from edgeagent.engine.silence import SHORTEST
+from edgeagent.engine.timing.silence import SHORTEST
+from edgeagent.engine.verdict.crowd import Crowd
 from edgeagent.times import parse_duration
 
 
@@ -20,6 +22,7 @@ class Rules:
     pipeline: str
     algorithm: str
     robust: bool  # False in paper mode, where the model's own rule decides
+    repair: str
     low: float
     high: float
     max_rate: float  # per ms
@@ -36,7 +39,8 @@ class Rules:
 class Plan:
     """What every model of one pipeline shares."""
 
-    def __init__(self, pipeline: Pipeline, timezone: str) -> None:
+    def __init__(self, pipeline: Pipeline, timezone: str, look_ahead: Callable[[], None]) -> None:
+        self.crowd = Crowd(look_ahead)
         self.pipeline = pipeline
         self.name = pipeline.name
         self.period = 0 if pipeline.period == "auto" else parse_duration(pipeline.period)
@@ -62,6 +66,7 @@ class Plan:
             pipeline=pipeline.name,
             algorithm=pipeline.algorithm,
             robust=self.params.mode == "robust",
+            repair=pipeline.repair,
             low=-HUGE if limits.min is None else max(limits.min, -HUGE),
             high=HUGE if limits.max is None else min(limits.max, HUGE),
             max_rate=inf if limits.max_rate is None else limits.max_rate / 1000,

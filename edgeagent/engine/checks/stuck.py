@@ -5,14 +5,13 @@ from math import inf, log
 
 from msgspec import Struct
 
+from edgeagent.engine.verdict.tuning import TUNING
+
 # What loggers and converters write when they have no reading. However often they come, they are no operating point.
 RAILS = frozenset({-99999.0, -32768.0, -9999.0, -7999.0, -6999.0, -999.0, 6999.0, 7999.0, 9999.0, 32767.0, 65535.0})
-_SHORTEST = 10  # repeats that can be called stuck
 _CHANGES = 30  # that a signal must have made before its standing still means anything
-_NOISY = 3  # the mean run of a signal with noise is shorter than this
 _NEVER = 1e-3  # a mean run this short counts as none
 _LEVELS = 8
-FAMILIAR, NORMAL = 2, 3  # returns from a level, after which it is no longer repaired, and no longer doubted
 
 
 class Rest(Struct):
@@ -66,23 +65,19 @@ class Repeats:
             self.longest = max(self.longest, run)
         elif not familiar:  # a habit of freezing at one level or another is learned by degrees
             self.longest = max(self.longest, min(run, self.limit()))
-        self.restarted = familiar and self.usual < _NOISY and run > 3 * self.usual + 4
+        self.restarted = familiar and self.usual < TUNING.noisy and run > 3 * self.usual + 4
         self.run, self.stuck = 0, False
 
     def brief(self) -> float:
         """The longest run that is no rest."""
         return 3 * self.usual + 2
 
-    def may_go_on(self) -> bool:
-        """Whether one more repeat would be too few to mean anything."""
-        return self.run < _SHORTEST and self.run + 1 <= self.brief()
-
     def returns_from(self, level: float) -> int:
         return next((rest.returns for rest in self.rests if rest.level == level), 0)
 
     def is_stopping(self, returns: int) -> bool:
         """Whether a signal that is noisy when it runs has come to a level that it has returned from so often."""
-        return self.usual < _NOISY and self.value is not None and self.returns_from(self.value) >= returns
+        return self.usual < TUNING.noisy and self.value is not None and self.returns_from(self.value) >= returns
 
     def is_stuck(self, jumped: bool, measured: bool) -> bool:
         """Decide on a repeat. `jumped` says that it came with a surprise, and `measured` that it is no setpoint."""
@@ -96,17 +91,16 @@ class Repeats:
 
     def _is_resting(self) -> bool:
         """At a level that the signal keeps resting at and returning from, and not for far longer than ever."""
-        return any(
-            rest.level == self.value and rest.returns >= NORMAL and self.run <= 10 * rest.longest for rest in self.rests
-        )
+        here = (rest for rest in self.rests if rest.level == self.value)
+        return any(rest.returns >= TUNING.habit and self.run <= 10 * rest.longest for rest in here)
 
     def is_noisy(self) -> bool:
         """Whether the signal seldom stands still for more than a few values."""
-        return self.changes >= _CHANGES and self.usual < _NOISY
+        return self.changes >= _CHANGES and self.usual < TUNING.noisy
 
     def limit(self) -> float:
         """The run beyond which the value has none of the signal's usual noise."""
         if self.changes < _CHANGES:
             return inf
         by_chance = 18 / log(1 + 1 / self.usual) if self.usual > _NEVER else 0.0  # once in e¹⁸ runs
-        return max(_SHORTEST, by_chance, 4 * self.longest)
+        return max(TUNING.repeats, by_chance, 4 * self.longest)

@@ -13,8 +13,9 @@ from msgspec import Struct
 
 from edgeagent.algorithms.base import Array
 from edgeagent.algorithms.related import RelatedModel
-from edgeagent.engine.channel import Channel
-from edgeagent.engine.dispute import TRUCE, Dispute, call_truce, has_frozen, relation_gate
+from edgeagent.engine.relations.dispute import TRUCE, Dispute, call_truce, has_frozen, relation_gate
+from edgeagent.engine.stream import Stream
+from edgeagent.engine.verdict.phases import Doubting
 
 _FITS = 0.7  # of the gate
 _STRIKES = 3  # the most that are remembered
@@ -26,15 +27,15 @@ class Recent(Struct, frozen=True):
     learned: list[float]
 
 
-class Hindsight:
+class DeadTime:
     def __init__(
         self,
-        channels: Sequence[Channel],
+        streams: Sequence[Stream],
         disputes: list[Dispute],
         recent: list[Recent],
         model: RelatedModel[Any, Any],
     ) -> None:
-        self._channels = channels
+        self._streams = streams
         self._disputes = disputes
         self._recent = recent
         self._model = model
@@ -60,7 +61,7 @@ class Hindsight:
             if dispute.leap is None:
                 continue
             rows = self._account(raws, restored=list(range(len(raws))))
-            level, before = self._channels[signal].state.guard.last, dispute.leap[1]
+            level, before = self._streams[signal].state.judge.last, dispute.leap[1]
             after = np.abs(rows[:, signal] - level) < np.abs(rows[:, signal] - before)
             without = rows.copy()
             without[after, signal] = nan
@@ -91,13 +92,13 @@ class Hindsight:
 
     def _vindicate(self, raws: list[float], offenders: list[int]) -> bool:
         """Believe a signal's withheld readings, if others have just responded to them."""
-        for channel in self._channels:
-            guard, others = channel.state.guard, [signal for signal in offenders if signal != channel.signal]
-            if guard.doubts and others:
-                rows = self._account(raws, restored=[channel.signal])
+        for stream in self._streams:
+            judge, others = stream.state.judge, [signal for signal in offenders if signal != stream.signal]
+            if isinstance(judge.phase, Doubting) and others:
+                rows = self._account(raws, restored=[stream.signal])
                 if self._errors(rows)[-1, others].max() < _FITS:
-                    guard.surge = max(guard.surge, 2 * abs(guard.doubts[-1][1]))
-                    guard.doubts.clear()
+                    judge.surge = max(judge.surge, 2 * abs(judge.phase.errors[-1]))
+                    judge.drop_doubts()
                     self._adopt(rows)
                     return True
         return False
@@ -110,12 +111,12 @@ class Hindsight:
         unaided = self._account(raws, restored=[])
         unaided[:, troubled] = nan
         jumps = self._errors(unaided)[:-1] > _FITS
-        for channel, dispute in zip(self._channels, self._disputes, strict=True):
-            signal = channel.signal
+        for stream, dispute in zip(self._streams, self._disputes, strict=True):
+            signal = stream.signal
             others = [other for other in troubled if other != signal]
             if dispute.accused or dispute.leap or not others or signal in troubled:
                 continue
-            if len(others) > 1 or has_frozen(channel.state.guard, raws[signal]):
+            if len(others) > 1 or has_frozen(stream.state.judge, raws[signal]):
                 onset = 0
             elif jumps[:, signal].any():
                 onset = int(np.argmax(jumps[:, signal]))
@@ -127,7 +128,7 @@ class Hindsight:
                 dispute.accused, dispute.strikes = True, 1
                 for other in others:
                     self._disputes[other].rows = 0
-                    self._channels[other].state.guard.doubts.clear()
+                    self._streams[other].state.judge.drop_doubts()
                 self._adopt(rows)
                 return True
         return False
@@ -144,7 +145,7 @@ class Hindsight:
         """Each error as a multiple of its signal's gate, [row, signal]."""
         errors, spreads = self._model.hindsight(rows.tolist())
         gates = [
-            [relation_gate(channel.state.guard, spread) for channel, spread in zip(self._channels, row, strict=True)]
+            [relation_gate(stream.state.judge, spread) for stream, spread in zip(self._streams, row, strict=True)]
             for row in spreads.tolist()
         ]
         return np.nan_to_num(np.abs(errors) / np.maximum(gates, 1e-100))

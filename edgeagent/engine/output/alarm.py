@@ -48,12 +48,6 @@ class AlarmState:
             return self._keep(ts, {self.concern})
         return self._end_silence(ts)
 
-    def observe_many_sound(self, count: int) -> None:
-        """Count that many, while there is no alarm."""
-        while count and (self.faults or self.sound < _LONG_SOUND):
-            self.observe_sound(self.ts)
-            count -= 1
-
     def observe_trouble(self, ts: int, reason: str, detail: str | None = None) -> bool:
         changed = self._end_silence(ts)
         if not self.trouble:

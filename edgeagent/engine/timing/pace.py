@@ -4,16 +4,17 @@ from math import inf
 
 from msgspec import Struct, field
 
-from edgeagent.engine.clock import Cadence, Clock
 from edgeagent.engine.events import Sample
+from edgeagent.engine.timing.order import Clock
+from edgeagent.engine.timing.period import Cadence
 
 _GIVEN_UP = 3  # rows in a row that it has let down, after which rows stop waiting for it
 
 
-class Feed(Struct):
+class Pace(Struct):
     """Times of values are on the group's timeline. `heard`, `lag` and `parked_at` are on the silence clock."""
 
-    clock: Clock = field(default_factory=lambda: Clock(Cadence()))
+    clock: Clock = field(default_factory=Clock)
     offset: int = 0  # from its own clock to the timeline, while only it has been reset
     shortest: float = 0.0  # of its recent intervals
     usual: float = 0.0  # 0 until there has been one

@@ -10,11 +10,11 @@ from math import inf
 from msgspec import Struct
 
 from edgeagent.engine.events import Sample
-from edgeagent.engine.feed import Feed
-from edgeagent.engine.rules import Rules
+from edgeagent.engine.settings import Rules
+from edgeagent.engine.timing.order import LEAP
+from edgeagent.engine.timing.pace import Pace
 from edgeagent.times import MINUTE, SECOND
 
-LEAP = 20  # periods; inputs may be this far out of step, and a time further ahead may be a stray one
 _MOST_OPEN = 20_000  # rows
 _GRACE = SECOND  # for an input that the row can do without
 _NETWORK = 2 * SECOND
@@ -29,7 +29,7 @@ class Row(Struct):
 
 
 class RowsState(Struct):
-    feeds: list[Feed]
+    paces: list[Pace]
     period: int = 0
     open: dict[int, Row] = {}  # by index, which is the row's time in periods
     closed: int | None = None  # the index of the last row that was closed
@@ -75,7 +75,7 @@ class Rows:
             row.opened, row.left = now, self.end(index) - ts
             self._note_opening(ts, now)
         if row.opened is not None:
-            state.feeds[signal].note_arrival(now - row.opened)
+            state.paces[signal].note_arrival(now - row.opened)
         superseded = row.samples[signal] is not None and signal not in row.answered
         row.samples[signal] = sample
         row.answered = [each for each in row.answered if each != signal] + [signal] * answered
@@ -101,7 +101,7 @@ class Rows:
         if state.rushed is None or state.rushed < state.closed_opened:
             lag += (state.closed - self.index(ts)) * state.period
         if lag < self.longest_wait():
-            state.feeds[signal].note_arrival(lag)
+            state.paces[signal].note_arrival(lag)
 
     def deadline(self) -> float:
         """The time on the silence clock after which the first open row closes; below zero if it waits for nothing."""
@@ -118,8 +118,8 @@ class Rows:
         return wait if wait < 0 else min(wait, opened + self.longest_wait())
 
     def _have_all_passed(self, end: int) -> bool:
-        feeds = (feed for feed, rules in zip(self.state.feeds, self.rules, strict=True) if not rules.sparse)
-        return all(feed.clock.ts is not None and feed.clock.ts >= end for feed in feeds)
+        paces = (pace for pace, rules in zip(self.state.paces, self.rules, strict=True) if not rules.sparse)
+        return all(pace.clock.ts is not None and pace.clock.ts >= end for pace in paces)
 
     def _later_deadline(self) -> float:
         state = self.state
@@ -130,25 +130,25 @@ class Rows:
 
     def _wait(self, signal: int, row: Row, opened: int, end: int) -> float:
         """Until when the row waits for one input."""
-        state, rules, feed = self.state, self.rules[signal], self.state.feeds[signal]
+        state, rules, pace = self.state, self.rules[signal], self.state.paces[signal]
         present = row.samples[signal] is not None
-        if (feed.clock.ts is not None and feed.clock.ts >= end) or (present and rules.sparse):
+        if (pace.clock.ts is not None and pace.clock.ts >= end) or (present and rules.sparse):
             return -1
-        to_come = rules.gaps == "hold" or feed.soonest() < end
+        to_come = rules.gaps == "hold" or pace.soonest() < end
         if present and not to_come:
             return -1
-        lag = 1.25 * feed.lag
-        if feed.given_up:
+        lag = 1.25 * pace.lag
+        if pace.given_up:
             return opened + min(row.left, lag) + _GRACE
         awaited = to_come and not present and not rules.sparse and rules.gaps != "hold"
         if state.newest is not None and state.rushed is not None and state.rushed >= opened:
             # The row's own time is past. The other topics of a backfill may be about to follow. A source that merely
             # sends in batches rushes all the time, but never gets far ahead of the clock.
             ahead = max(state.newest[0] - (end - row.left) - (state.newest[1] - opened), 0)
-            quiet = min(max(state.rushed, feed.heard), opened + ahead)
+            quiet = min(max(state.rushed, pace.heard), opened + ahead)
             return quiet + min(lag, MINUTE) + (_BETWEEN_TOPICS if awaited else _NETWORK)
         if awaited:  # counted from its last value too, so that an input that is catching up is not cut off
-            return max(opened + max(row.left, lag), feed.heard + state.period) + max(state.period / 2, _NETWORK)
+            return max(opened + max(row.left, lag), pace.heard + state.period) + max(state.period / 2, _NETWORK)
         if rules.sparse:  # its estimate should not keep anyone waiting, and its value is of use later too
             return opened + min(row.left, lag) + min(_GRACE, state.period / 4)
         if to_come:
@@ -163,16 +163,16 @@ class Rows:
         row = state.open.pop(index)
         self._first = index + 1 if index + 1 in state.open else min(state.open, default=None)
         overdue = []
-        for signal, (sample, feed, rules) in enumerate(zip(row.samples, state.feeds, self.rules, strict=True)):
+        for signal, (sample, pace, rules) in enumerate(zip(row.samples, state.paces, self.rules, strict=True)):
             if sample is not None:
-                feed.note_used(sample.ts)
+                pace.note_used(sample.ts)
             elif (
                 not rules.sparse
                 and rules.gaps != "hold"
-                and feed.is_overdue(self.end(index) - feed.offset, state.period)
+                and pace.is_overdue(self.end(index) - pace.offset, state.period)
             ):
                 overdue.append(signal)
-                feed.missed += feed.clock.ts is None or feed.clock.ts < self.end(index)
+                pace.missed += pace.clock.ts is None or pace.clock.ts < self.end(index)
         skipped = 0 if state.closed is None else index - state.closed - 1
         state.closed, state.closed_opened = index, state.closed_opened if row.opened is None else row.opened
         return Closed(index * state.period, skipped, row, overdue)
@@ -186,7 +186,7 @@ class Rows:
             state.closed += rows
         if state.newest is not None:
             state.newest = (state.newest[0] + ms, state.newest[1])
-        for feed in state.feeds:
-            feed.offset = 0
-            if feed.clock.ts is not None:
-                feed.clock.ts += ms
+        for pace in state.paces:
+            pace.offset = 0
+            if pace.clock.ts is not None:
+                pace.clock.ts += ms

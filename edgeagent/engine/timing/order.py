@@ -1,58 +1,33 @@
-"""A stream's own time: its period, and where each value falls."""
+"""The rules of time for lone streams, groups and `replay` alike: where a value falls, and what is no time at all."""
 
 from dataclasses import dataclass, field
-from statistics import median_low
 
 from edgeagent.engine.events import Sample
-from edgeagent.times import DAY, HOUR, MINUTE, SECOND
+from edgeagent.engine.timing.period import Cadence
+from edgeagent.times import SECOND
 
 DUPLICATE, LATE = -1, 0  # what `Clock.place` returns in place of a count of rows
-_LATE_VALUES = 4  # in order among themselves; one more means that the source's clock was reset
-_BATCH = 16  # intervals behind each estimate of the period
+LEAP = 20  # periods; a time further ahead than this may be a stray one
+RESET_AFTER = 4  # late values in order among themselves; one more means that the source's clock was set back
 
 
-def round_period(ms: float, tolerance: float = 0.04) -> int:
-    """The round interval that a jittery one stands for."""
-    for unit in (DAY, HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 50, 10):
-        nearest = round(ms / unit) * unit
-        if abs(nearest - ms) <= tolerance * ms and nearest <= 12 * unit:
-            return max(nearest, 1)
-    return max(round(ms), 1)
+def is_leap(sample: Sample, last: int, period: int) -> bool:
+    return sample.timed and sample.ts - last > LEAP * period
 
 
-@dataclass(slots=True)
-class Cadence:
-    """Learns the usual interval between values, unmoved by jitter and gaps, and follows a lasting change of it."""
+def was_stray(leap: int, before: int, following: int) -> bool:
+    """Whether a leap in time is undone by a value that follows it, and lies nearer to the time before."""
+    return abs(following - before) < abs(following - leap)
 
-    period: int = 0
-    intervals: list[int] = field(default_factory=list)
-    settled: bool = False
-    doubted: bool = False  # the last batch disagreed with the period
 
-    def observe(self, interval: int, on_change: bool = False) -> None:
-        """`on_change` says that the source reports only changes, so its scan rate shows in the shortest intervals."""
-        intervals = self.intervals
-        if interval == self.period and self.settled and not (intervals or self.doubted):
-            return
-        intervals.append(interval)
-        if self.settled and len(intervals) < _BATCH:
-            return
-        middle = sorted(intervals)[len(intervals) // 8] if on_change else median_low(intervals)
-        near = [each for each in intervals if 0.45 * middle < each < 1.55 * middle]
-        mean = sum(near) / len(near)
-        jitter = (max(near) - min(near)) / mean
-        agrees = abs(mean - self.period) <= (0.02 + jitter / 3) * mean
-        if not self.settled or (self.doubted and not agrees):
-            self.period = round_period(mean, jitter / 5 + 0.002)
-        self.doubted = self.settled and not agrees and not self.doubted
-        if len(intervals) >= _BATCH:
-            self.settled = True
-            intervals.clear()
+def is_stale_copy(sample: Sample, last: int | None) -> bool:
+    """Whether it is the broker's retained message once again, rather than news."""
+    return sample.retained and last is not None and (not sample.timed or sample.ts < last)
 
 
 @dataclass(slots=True)
 class Clock:
-    cadence: Cadence
+    cadence: Cadence = field(default_factory=Cadence)
     ts: int | None = None  # of the last value that was in order
     value: float = 0.0
     timed: bool = False
@@ -60,17 +35,6 @@ class Clock:
     late_ts: int = 0
     late_value: float = 0.0
     late_run: int = 0
-
-    def keep_pace(self, sample: Sample, period: int) -> bool:
-        """Place a sample that comes exactly when it is due, and so teaches nothing. False for any other."""
-        ts, cadence = sample.ts, self.cadence
-        if ts - period != self.ts or not (period and sample.timed) or cadence.intervals or cadence.doubted:
-            return False
-        self.ts = ts
-        self.value = sample.value
-        self.timed = True
-        self.late_run = 0
-        return True
 
     def place(self, sample: Sample, fixed_period: int, on_change: bool) -> int:
         """How many periods after the last value this one lies (1 if there is no gap), or DUPLICATE or LATE."""
@@ -117,7 +81,7 @@ class Clock:
             return False
         self.late_run = run + 1 if run and sample.ts >= self.late_ts else 1
         self.late_ts, self.late_value = sample.ts, sample.value
-        return self.late_run > _LATE_VALUES
+        return self.late_run > RESET_AFTER
 
 
 def same(a: float, b: float) -> bool:

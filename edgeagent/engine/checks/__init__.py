@@ -1,0 +1,1 @@
+"""Detectors that look at raw readings alone, one to a file."""

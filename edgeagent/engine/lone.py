@@ -1,0 +1,125 @@
+"""A stream with a model of its own."""
+
+from math import inf, nan
+
+from msgspec import Struct
+
+from edgeagent import codec
+from edgeagent.engine.events import Dropped, Event, Sample
+from edgeagent.engine.runner import Runner
+from edgeagent.engine.settings import Plan
+from edgeagent.engine.state.stream import StreamState
+from edgeagent.engine.stream import Reading, Stream
+from edgeagent.engine.timing.order import DUPLICATE, LATE, Clock, is_leap, is_stale_copy, was_stray
+from edgeagent.engine.verdict.phases import Judge
+
+_LEAP_VALUES = 3  # that must follow a leap before it is final
+
+
+class _BeforeLeap(Struct):
+    """What to go back to, should a leap in time prove to be a stray timestamp."""
+
+    ts: int
+    clock: bytes
+    judge: bytes
+    model: bytes
+    values: int = 0
+
+
+class _State(Struct):
+    stream: StreamState
+    clock: Clock
+    model: bytes | None = None
+    before_leap: _BeforeLeap | None = None
+
+
+class Lone(Runner):
+    __slots__ = ("before_leap", "clock", "stream")
+
+    def __init__(self, plan: Plan, name: str, saved: bytes | None = None) -> None:
+        state = _State(StreamState(), Clock()) if saved is None else codec.load(saved, _State)
+        self.clock = state.clock
+        self.before_leap = state.before_leap
+        self.stream = Stream(name, 0, plan, state.stream)
+        super().__init__(plan, (self.stream,), state.model)
+        self.model.period = plan.period or self.clock.cadence.period
+
+    def dump(self) -> bytes:
+        return codec.dump(_State(self.stream.state, self.clock, codec.dump(self.model.state), self.before_leap))
+
+    @property
+    def last_ts(self) -> int:
+        return self.clock.ts or 0
+
+    def feed(self, sample: Sample, now: int, out: list[Event]) -> None:
+        if not self._place(sample, now, out):
+            return
+        stream, model, ts, raw = self.stream, self.model, sample.ts, sample.value
+        fault = stream.fault(sample)
+        forecast = model.expect(ts, (nan if fault else raw,))[0]
+        model.learn(ts, (stream.take(ts, raw, fault, forecast, model, out),))
+        self.after_row(ts, out)
+
+    def take_row(self, ts: int, readings: list[Reading], out: list[Event]) -> None:
+        forecast = (nan, nan) if readings[0].silent else self.model.expect(ts, (nan,))[0]
+        self.model.learn(ts, (self.stream.take_part(readings[0], forecast, self.model, out),))
+
+    def would_surprise(self, sample: Sample) -> bool:
+        """For a sample that has arrived and is yet to be fed. Changes nothing."""
+        judge, raw = self.stream.state.judge, sample.value
+        if judge.learning or sample.ts <= self.last_ts or not self.stream.rules.low <= raw <= self.stream.rules.high:
+            return False
+        proposed, spread = self.model.expect(sample.ts, (raw,))[0]
+        return min(judge.surprise(raw - proposed, spread), judge.surprise(raw - judge.last, spread)) > 1
+
+    def _place(self, sample: Sample, now: int, out: list[Event]) -> bool:
+        """Find the sample's row, and bring the model up to it. False if it has none, and has been answered."""
+        stream, ts, last = self.stream, sample.ts, self.clock.ts
+        self.safe_until = -inf
+        if sample.source == "dead":
+            stream.go_stale(ts, ts, None, out)
+            return False
+        if is_stale_copy(sample, last):
+            out.append(Dropped(self.plan.name, stream.name, "retained"))
+            return False
+        if last is not None and (self.before_leap is not None or is_leap(sample, last, self.model.period)):
+            self._mind_leap(sample, last)
+        rows = self.clock.place(sample, self.plan.period, stream.rules.gaps == "hold")
+        self.model.period = self.plan.period or self.clock.cadence.period
+        if rows == DUPLICATE:
+            out.append(Dropped(self.plan.name, stream.name, "duplicate"))
+            return False
+        if sample.source != "historical":
+            stream.state.silence.hear(now)
+            self.safe_until = now + stream.rules.least_wait
+        if rows == LATE:
+            stream.pass_late(ts, sample.value, out)
+            return False
+        if rows > 1:
+            self.bridge(ts, rows - 1, out)
+        return True
+
+    def _mind_leap(self, sample: Sample, last: int) -> None:
+        before, state = self.before_leap, self.stream.state
+        if before is None or (is_leap(sample, last, self.model.period) and sample.ts - last > last - before.ts):
+            clock, judge, model = map(codec.dump, (self.clock, state.judge, self.model.state))
+            self.before_leap = _BeforeLeap(last, clock, judge, model)
+        elif was_stray(last, before.ts, sample.ts):
+            self.clock = codec.load(before.clock, Clock)
+            state.judge = codec.load(before.judge, Judge)
+            self.model = self.plan.model(before.model)
+            self.before_leap = None
+        else:
+            before.values += 1
+            if before.values >= _LEAP_VALUES:
+                self.before_leap = None
+
+    def deadline(self) -> float:
+        return self.stream.deadline(self.model.period)
+
+    def expire(self, now: int, out: list[Event]) -> None:
+        self.stream.expire(now, self.last_ts, self.model.period, out)
+
+    def relearn(self) -> None:
+        super().relearn()
+        self.before_leap = None

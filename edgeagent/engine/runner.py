@@ -1,0 +1,152 @@
+"""One model with its signals: what the engine creates, saves and removes as a whole."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import inf, isfinite
+from operator import add, sub
+from typing import Any
+
+import numpy as np
+
+from edgeagent.algorithms.base import HUGE, Z95, Array, Model
+from edgeagent.engine.events import Event, Fitted, Forecast, Notice, Sample
+from edgeagent.engine.output.fallback import Fallback
+from edgeagent.engine.output.horizon import Horizon
+from edgeagent.engine.settings import Plan
+from edgeagent.engine.stream import Reading, Stream
+from edgeagent.engine.verdict.phases import Judge
+
+_MOST_HELD = 50  # rows of one gap that the model is taught under `gaps: hold`
+_FITTED_EVERY = 500  # values, once the model is no longer young
+
+
+class Runner(ABC):
+    __slots__ = ("model", "plan", "safe_until", "streams", "timer", "unsaved")
+
+    def __init__(self, plan: Plan, streams: Sequence[Stream], model: bytes | None) -> None:
+        self.plan, self.streams = plan, streams
+        self.model: Model[Any, Any] = plan.model(model)
+        self.safe_until = -inf  # after `feed`, `deadline` is no earlier than this, and seldom needs working out
+        # The engine's notes: its entry in its heap of timers, and whether it is listed for the next snapshot.
+        self.timer, self.unsaved = inf, False
+
+    @property
+    @abstractmethod
+    def last_ts(self) -> int:
+        """The time of the last row that the model learned."""
+
+    @abstractmethod
+    def feed(self, sample: Sample, now: int, out: list[Event]) -> None: ...
+
+    @abstractmethod
+    def take_row(self, ts: int, readings: list[Reading], out: list[Event]) -> None:
+        """Publish the verdicts on a row, and teach it to the model."""
+
+    @abstractmethod
+    def deadline(self) -> float:
+        """The time on the silence clock after which `expire` has something to do."""
+
+    @abstractmethod
+    def expire(self, now: int, out: list[Event]) -> None:
+        """Act on every deadline before `now`."""
+
+    @abstractmethod
+    def dump(self) -> bytes:
+        """All of the state. The subclass's constructor takes it back."""
+
+    def finish(self, out: list[Event]) -> None:
+        """No more input will come."""
+        for stream in self.streams:
+            stream.release(out)
+
+    def heard(self) -> int:
+        return max(stream.state.silence.heard for stream in self.streams)
+
+    def relearn(self) -> None:
+        """Start the model afresh. Sequence numbers and alarms go on."""
+        period = self.model.period
+        self.model = self.plan.model()
+        self.model.period = period
+        for stream in self.streams:
+            stream.state.judge, stream.state.fallback, stream.state.horizon = Judge(), Fallback(), Horizon()
+            stream.state.fitted_wait = stream.state.fitted_count = 0
+
+    def bridge(self, ts: int, missed: int, out: list[Event]) -> None:
+        """Cross the rows before `ts` that had no sample: fill the first, skip the middle, and hold the last."""
+        streams, period = self.streams, self.model.period
+        holds = any(stream.rules.gaps == "hold" and not stream.rules.sparse for stream in streams)
+        for stream in streams:
+            if stream.state.forecast_ts is not None and not holds:
+                # It keeps its turn, or an outage of one source would bring the forecasts of all its tags into step.
+                stream.state.forecast_ts += missed * period
+        while missed:
+            if missed > _MOST_HELD * holds and not any(stream.fills() for stream in streams):
+                self.skip(ts - (_MOST_HELD * holds + 1) * period, missed - _MOST_HELD * holds)
+                missed = _MOST_HELD * holds
+            else:
+                self.take_row(ts - missed * period, [each.stand_in(ts - missed * period) for each in streams], out)
+                missed -= 1
+
+    def skip(self, ts: int, rows: int) -> None:
+        self.model.skip(ts, rows)
+        for stream in self.streams:
+            stream.state.horizon.step += rows
+            if stream.rules.gaps != "hold" and not stream.rules.sparse:
+                stream.state.judge.absent += rows
+
+    def after_row(self, ts: int, out: list[Event]) -> None:
+        """Publish what is due once the model has learned a row: forecasts, the model itself, and its concerns."""
+        model = self.model
+        ahead = None
+        for stream in self.streams:
+            state, rules = stream.state, stream.rules
+            if state.judge.learning:
+                continue
+            if rules.horizon and (state.forecast_ts is None or abs(ts - state.forecast_ts) >= rules.forecast_interval):
+                ahead = ahead or model.forecast(ts, rules.horizon)
+                if forecast := self._forecast(stream, ts, ahead, probe=True):
+                    state.forecast_ts = ts
+                    out.append(forecast)
+            state.fitted_wait -= 1
+            if state.fitted_wait < 0 and (fitted := self.fitted(stream)):
+                state.fitted_count += 1
+                state.fitted_wait = min(_FITTED_EVERY, 50 * state.fitted_count)
+                out.append(fitted)
+            concern = model.concern(stream.signal)
+            if (concern or state.alarm.concern) and state.alarm.observe_concern(ts, concern):
+                out.append(stream.alarm())
+        if model.notices:
+            out.extend(Notice(self.plan.name, self.streams[0].name, "info", text) for text in model.notices)
+            model.notices.clear()
+
+    def forecast(self, stream: Stream) -> Forecast | None:
+        if not stream.rules.horizon or stream.state.judge.learning:
+            return None
+        return self._forecast(stream, self.last_ts, self.model.forecast(self.last_ts, stream.rules.horizon), False)
+
+    def _forecast(self, stream: Stream, ts: int, ahead: tuple[Array, Array] | None, probe: bool) -> Forecast | None:
+        state, rules = stream.state, stream.rules
+        if ahead is None or not self.model.period or stream.has_run_out():
+            return None
+        values, spreads = ahead[0][stream.signal].tolist(), ahead[1][stream.signal].tolist()
+        if not isfinite(sum(values) + sum(spreads)) or (state.last is not None and state.last.reason == "stale"):
+            return None
+        if rules.robust:
+            if rules.low > -HUGE or rules.high < HUGE:
+                values = np.clip(values, rules.low, rules.high).tolist()
+            scale, last = state.judge.scale, state.judge.last
+            sigma, least = scale.cover * scale.sigma, scale.cover * scale.deviation(0.0)
+            widths = [sigma * spread if sigma * spread > least else least for spread in spreads]
+            leads = [value - last for value in values]
+            values, widths = state.horizon.shape(last, leads, widths, state.fallback.weight, probe)
+        else:
+            widths = [Z95 * spread for spread in spreads]
+        lower, upper = list(map(sub, values, widths)), list(map(add, values, widths))
+        return Forecast(rules.pipeline, stream.name, ts, self.model.period, values, lower, upper)
+
+    def fitted(self, stream: Stream) -> Fitted | None:
+        params = self.model.describe(stream.signal)
+        if params is None:
+            return None
+        summary = self.model.explain(stream.signal)
+        return Fitted(self.plan.name, stream.name, self.last_ts, stream.rules.algorithm, params, summary)

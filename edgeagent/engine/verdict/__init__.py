@@ -1,0 +1,1 @@
+"""What to believe of one signal. Start at `phases`."""
