@@ -21,6 +21,7 @@ CASES = {
     "esn": models.esn,
     "inputs": models.inputs,
     "messages": saturated.messages,
+    "release": saturated.release,
     "scale": saturated.scale,
     "steady": steady.steady,
     "latency": steady.latency,
@@ -28,7 +29,7 @@ CASES = {
     "start": upkeep.start,
     "replay": upkeep.replay,
 }
-WITH_BROKER = {"messages", "scale", "steady", "latency", "crowd", "start"}
+WITH_BROKER = {"messages", "release", "scale", "steady", "latency", "crowd", "start"}
 WITH_NODE_RED = {"messages", "steady"}
 
 

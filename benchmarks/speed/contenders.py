@@ -52,15 +52,20 @@ def _broker():
 
 
 @contextmanager
-def agent(streams, *, batch, warm=True, state=None, **pipeline):
-    """With its defaults, apart from those given."""
+def agent(streams, *, batch, warm=True, state=None, checkout=None, **pipeline):
+    """With its defaults, apart from those given. `checkout` is the folder of another version."""
     # Streams must not go stale while it is another contender's turn.
     pipeline = {"name": "plant", "topic": "plant/#", "batch": batch, "stale_after": "1h"} | pipeline
     settings = {"state": state or {}, "capacity": {"max_streams": streams}, "pipelines": [pipeline]}
     with _broker() as broker:
-        daemon = Daemon(broker.folder / "agent", broker.url, settings)
-        if warm:
-            daemon.state.mkdir()
+        env = checkout and {"PYTHONSAFEPATH": "1", "PYTHONPATH": str(checkout)}
+        daemon = Daemon(broker.folder / "agent", broker.url, settings, env=env)
+        daemon.state.mkdir()
+        if checkout:
+            call = f"write_state(Path({str(daemon.state)!r}), {streams}, {settings})"
+            code = f"from pathlib import Path; from benchmarks.speed.plant import write_state; {call}"
+            subprocess.run([sys.executable, "-c", code], cwd=checkout, check=True)
+        elif warm:
             write_state(daemon.state, streams, settings)
         with daemon:
             results = f"edgeagent/{'batch' if batch else 'clean'}/#"

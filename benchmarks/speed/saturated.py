@@ -1,11 +1,15 @@
 """CPU time per value with a backlog waiting on the broker, so that no contender ever waits for work."""
 
+import subprocess
+import tempfile
 from contextlib import ExitStack
 from functools import partial
 
 from benchmarks.speed.contenders import agent, node_red, paho_relay
 from benchmarks.speed.figures import Figure, by_turns
+from tests.support.data import ROOT
 
+FIRST_RELEASE = "2c0a780"
 STREAMS, MANY = 1000, 10_000
 PAHO, NODE_RED = "paho relay, per message", "Node-RED z-score, per message"
 
@@ -47,6 +51,20 @@ def messages(rounds):
     for name, what in (("single", "one value"), ("batch", "100 values")):
         what = f"{what} per message, default forecasts"
         yield Figure(what, "µs", took[f"{name}_forecasts"], "`horizon: 0`", took[name])
+
+
+def release(rounds):
+    """Batches beside the first release, which is taken from the repository's history."""
+    with tempfile.TemporaryDirectory() as first:
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", first], input=archive.stdout, check=True)
+        for what, settings in (("`horizon: 0`", {"horizon": 0}), ("default forecasts", {})):
+            with (
+                agent(STREAMS, batch=True, **settings) as now,
+                agent(STREAMS, batch=True, checkout=first, **settings) as then,
+            ):
+                took = by_turns(3 * rounds, now=partial(drain, now, 70), then=partial(drain, then, 70))
+            yield Figure(f"100 values per message, {what}", "µs", took["now"], "release 0.1.0", took["then"], 1.25)
 
 
 def scale(rounds):

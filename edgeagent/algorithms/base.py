@@ -126,7 +126,7 @@ class Model(ABC, Generic[P, S]):
         return nan, nan
 
     def concern(self, signal: int) -> tuple[str, str] | None:
-        """An alarm that the model itself wants on the signal, as a reason and a message."""
+        """An alarm that a model of several `inputs` wants on the signal, as a reason and a message."""
         return None
 
 

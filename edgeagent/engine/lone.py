@@ -52,9 +52,13 @@ class Lone(Runner):
         return self.clock.ts or 0
 
     def feed(self, sample: Sample, now: int, out: list[Event]) -> None:
-        if not self._place(sample, now, out):
+        stream, ts, raw = self.stream, sample.ts, sample.value
+        if self.before_leap is None and self.clock.takes_as_due(sample, self.model.period):
+            stream.state.silence.hear(now)
+            self.safe_until = now + stream.rules.least_wait
+        elif not self._place(sample, now, out):
             return
-        stream, model, ts, raw = self.stream, self.model, sample.ts, sample.value
+        model = self.model
         fault = stream.fault(sample)
         forecast = model.expect(ts, (nan if fault else raw,))[0]
         model.learn(ts, (stream.take(ts, raw, fault, forecast, model, out),))

@@ -14,7 +14,7 @@ from edgeagent.engine.output.fallback import Fallback
 from edgeagent.engine.output.horizon import Horizon
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.stream import Reading, Stream
-from edgeagent.engine.verdict.phases import Judge
+from edgeagent.engine.verdict.phases import Judge, Learning
 
 _MOST_HELD = 50  # rows of one gap that the model is taught under `gaps: hold`
 _FITTED_EVERY = 500  # values, once the model is no longer young
@@ -95,12 +95,12 @@ class Runner(ABC):
                 stream.state.judge.absent += rows
 
     def after_row(self, ts: int, out: list[Event]) -> None:
-        """Publish what is due once the model has learned a row: forecasts, the model itself, and its concerns."""
+        """Publish what is due once the model has learned a row: forecasts, the model itself, and its notices."""
         model = self.model
         ahead = None
         for stream in self.streams:
             state, rules = stream.state, stream.rules
-            if state.judge.learning:
+            if type(state.judge.phase) is Learning:
                 continue
             if rules.horizon and (state.forecast_ts is None or abs(ts - state.forecast_ts) >= rules.forecast_interval):
                 ahead = ahead or model.forecast(ts, rules.horizon)
@@ -112,9 +112,6 @@ class Runner(ABC):
                 state.fitted_count += 1
                 state.fitted_wait = min(_FITTED_EVERY, 50 * state.fitted_count)
                 out.append(fitted)
-            concern = model.concern(stream.signal)
-            if (concern or state.alarm.concern) and state.alarm.observe_concern(ts, concern):
-                out.append(stream.alarm())
         if model.notices:
             out.extend(Notice(self.plan.name, self.streams[0].name, "info", text) for text in model.notices)
             model.notices.clear()

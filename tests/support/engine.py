@@ -44,7 +44,7 @@ class Bench:
         return self._keep(self.engine.tick(self.now))
 
     def feed(self, values):
-        """A series, or a dict of series by stream, one message each `step`. None is no sample; NaN is a missing reading.
+        """A series, or a dict of them by stream, one message each `step`. None is no sample; NaN a missing reading.
 
         Returns the clean events that came of it.
         """

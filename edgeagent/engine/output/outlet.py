@@ -18,12 +18,6 @@ class Outlet:
     def __init__(self, name: str, rules: Rules, state: StreamState) -> None:
         self.name, self.rules, self.state = name, rules, state
 
-    def publish(self, clean: Clean, out: list[Event]) -> None:
-        if self.state.waiting:
-            self.release(out)
-            clean = replace(clean, seq=self.state.seq + 1)
-        self._emit(clean, out)
-
     def pass_on(self, ts: int, raw: float, quality: Quality, reason: str | None, out: list[Event]) -> None:
         """Publish a value that has no forecast beside it."""
         reading = raw if -inf < raw < inf else None
@@ -50,10 +44,13 @@ class Outlet:
         """Publish the values that wait under `confirm`, as they stand, but for the last `keep`."""
         waiting = self.state.waiting
         while len(waiting) > max(keep, 0):
-            self._emit(replace(waiting.pop(0), run=self.state.run, seq=self.state.seq + 1), out)
+            self.publish(replace(waiting.pop(0), run=self.state.run, seq=self.state.seq + 1), out, waited=True)
 
-    def _emit(self, clean: Clean, out: list[Event]) -> None:
+    def publish(self, clean: Clean, out: list[Event], waited: bool = False) -> None:
         state, ts, reason = self.state, clean.ts, clean.reason
+        if state.waiting and not waited:
+            self.release(out)
+            clean = replace(clean, seq=state.seq + 1)
         sound = reason is None or reason == "step" or clean.quality == "corrected"
         if self.rules.repair == "never" and clean.quality in ("estimated", "corrected", "bad"):
             clean = replace(clean, value=clean.raw, quality="bad" if clean.raw is None else "suspect")

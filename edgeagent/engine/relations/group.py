@@ -130,6 +130,14 @@ class Group(Runner):
                 readings.append(Reading(sample.ts, sample.value, stream.fault(sample)))
         self.take_row(closed.ts, readings, out)
         self.after_row(closed.ts, out)
+        for stream in self.streams:
+            concern, alarm = self.model.concern(stream.signal), stream.state.alarm
+            if (
+                (concern or alarm.concern)
+                and not stream.state.judge.learning
+                and alarm.observe_concern(closed.ts, concern)
+            ):
+                out.append(stream.alarm())
 
     def take_row(self, ts: int, readings: list[Reading], out: list[Event]) -> None:
         self.model.learn(ts, self.crosscheck.judge(ts, readings, self.model, out))

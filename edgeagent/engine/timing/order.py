@@ -36,6 +36,15 @@ class Clock:
     late_value: float = 0.0
     late_run: int = 0
 
+    def takes_as_due(self, sample: Sample, period: int) -> bool:
+        """Take a live value that comes just one settled period after the last, as no rule of time has a say in it."""
+        if sample.ts - period != self.ts or sample.source != "ok" or sample.retained or not sample.timed:
+            return False
+        if self.late_run or not self.timed or self.cadence.intervals or self.cadence.doubted or not period:
+            return False
+        self.ts, self.value = sample.ts, sample.value
+        return True
+
     def place(self, sample: Sample, fixed_period: int, on_change: bool) -> int:
         """How many periods after the last value this one lies (1 if there is no gap), or DUPLICATE or LATE."""
         ts, last = sample.ts, self.ts

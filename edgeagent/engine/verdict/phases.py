@@ -35,7 +35,7 @@ from edgeagent.engine.verdict.scale import Scale
 from edgeagent.engine.verdict.tuning import TUNING
 
 _WARMUP = 200  # values kept from before the first model
-_RANGE_FADE = 5e-5  # per value
+_RANGE_FADE, _FADE_EVERY = 0.003, 61  # the known range shrinks towards the signal by this share, every so many values
 _MANY = 100  # ordinary changes, beyond which they are not counted
 
 
@@ -134,6 +134,8 @@ class Judge:
             return self._withhold(Stuck(), STUCK)
         if type(phase) is Erratic:
             return self._while_erratic(phase, value, abs(value - (previous or 0.0)))
+        if type(phase) is not Doubting and abs(error) <= TUNING.gate * self.scale.sigma * spread:  # no gate is narrower
+            return self._accept(value, error, spread)
         gate = self.scale.gate(spread) + 1e-13 * abs(value)  # floating-point rounding is no surprise
         if type(phase) is Doubting:
             return self._while_doubting(phase, value, error, spread, gate, rules)
@@ -231,14 +233,12 @@ class Judge:
     def _accept(self, value: float, error: float, spread: float) -> Verdict:
         scale, run, low, high = self.scale, self.repeats.run, self.low, self.high
         if not run or run <= self.repeats.brief():  # a rest says nothing of the noise when the signal runs
-            scale.observe_error(abs(error), spread)
-            if not self.absent:
-                scale.observe_change(abs(value - self.last))
+            scale.observe(abs(error), spread, None if self.absent else abs(value - self.last))
         if self.ordinary < _MANY and value != self.last:
             self.ordinary += 1
         if not low <= value <= high:
             self.low, self.high = min(low, value), max(high, value)
-        elif not run:
+        elif not (run or scale.count % _FADE_EVERY):
             self.low, self.high = low + (value - low) * _RANGE_FADE, high + (value - high) * _RANGE_FADE
         if self.unsettled:
             self.unsettled -= 1

@@ -51,38 +51,37 @@ class Scale:
             gate = moves
         return gate if gate > steps else steps
 
-    def observe_change(self, change: float) -> None:
-        """Take the size of the change between two accepted values."""
-        if change:
-            crept = self.resolution * _CREEP
-            self.resolution = crept if 0.0 < crept < change else change
-        most = 8.0 * self.move + 2.0 * self.resolution
-        rate = TUNING.slow if self.count > 230 else 1 / (self.count + 20)
-        self.move += ((change if change < most else most) - self.move) * rate
-
-    def observe_error(self, error: float, spread: float) -> None:
-        """Take the size of an accepted value's error."""
-        deviation = self.deviation(spread)
+    def observe(self, error: float, spread: float, change: float | None = None) -> None:
+        """Take the size of an accepted value's error, and of its change from the last one if that was accepted too."""
+        deviation, least = self.sigma * spread, _ROUNDING * self.resolution
+        if deviation < least:
+            deviation = least
         self.count = count = self.count + 1
         rate = TUNING.slow if count > 240 else 1 / (count + 10)
         # A quantile settles where its rare large steps up balance its many small steps down.
         step = _STRIDE if rate < 0.01 else 2 * rate
         if error > self.cover * deviation:
-            self.cover *= 1 + 0.95 * step * (deviation > 0)
+            self.cover *= 1.0 + 0.95 * step * (deviation > 0)
         elif self.cover > 0.5:
             self.cover *= 1.0 - 0.05 * step
         if error > self.tail * deviation:
-            self.tail *= 1 + 0.98 * step * (deviation > 0)
+            self.tail *= 1.0 + 0.98 * step * (deviation > 0)
         elif self.tail > 0.5:
             self.tail *= 1.0 - 0.02 * step
         size = (TUNING.clip * deviation if error > TUNING.clip * deviation > 0.0 else error) / spread
         self.slow += (size - self.slow) * rate
         self.widen(size)
+        if change is not None:
+            if change:
+                crept = self.resolution * _CREEP
+                self.resolution = crept if 0.0 < crept < change else change
+            most = 8.0 * self.move + 2.0 * self.resolution
+            self.move += ((change if change < most else most) - self.move) * rate
 
     def observe_move(self, error: float, spread: float, change: float) -> None:
         """Take a surprise that was real. It widens the interval, but says nothing of the noise's tail."""
         tail = self.tail
-        self.observe_error(error if self.resolution else 0.0, spread)
+        self.observe(error if self.resolution else 0.0, spread)
         self.tail = tail
         if change and not 0 < self.resolution < change:
             self.resolution = change
