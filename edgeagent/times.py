@@ -66,3 +66,12 @@ def format_time(ts: int) -> str:
 @lru_cache(maxsize=256)
 def _format_minute(minute: int) -> str:
     return to_datetime(minute * MINUTE).isoformat()[:17]
+
+
+def round_period(ms: float, tolerance: float) -> int:
+    """The round interval that a jittery one stands for."""
+    for unit in (DAY, HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 50, 10):
+        nearest = round(ms / unit) * unit
+        if abs(nearest - ms) <= tolerance * ms and nearest <= 12 * unit:
+            return max(nearest, 1)
+    return max(round(ms), 1)

@@ -64,6 +64,18 @@ class Pipeline(Source, frozen=True, kw_only=True):
         """The `inputs`, each in its long form."""
         return {key: Input(topic=it) if isinstance(it, str) else it for key, it in (self.inputs or {}).items()}
 
+    def structure(self) -> dict[str, Any]:
+        """The settings that shape a model. Saved state fits as long as these are the same."""
+        params, tunable = msgspec.to_builtins(self.typed_params()), algorithms.get(self.algorithm).tunable
+        structure = {
+            "algorithm": self.algorithm,
+            "inputs": list(self.inputs or []),
+            "targets": list(self.targets()),
+            "params": {key: value for key, value in params.items() if key not in tunable},
+        }
+        plain: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(structure))
+        return plain
+
     def targets(self) -> tuple[int, ...]:
         """The places of the targets among the signals: all of them, unless `target` is set."""
         keys = list(self.inputs or ["value"])

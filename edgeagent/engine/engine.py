@@ -33,7 +33,7 @@ class Engine:
 
     def _configure(self, config: Config) -> None:
         self._plans = {each.name: Plan(each, config.timezone, self._look_ahead) for each in config.pipelines}
-        self._structures = {name: plan.structure() for name, plan in self._plans.items()}
+        self._structures = {pipeline.name: pipeline.structure() for pipeline in config.pipelines}
         self._grouped = {pipeline.name for pipeline in config.pipelines if pipeline.inputs}
         self._max_streams = config.capacity.max_streams
         expire_after = config.capacity.expire_after

@@ -10,8 +10,7 @@ import numpy as np
 
 from edgeagent.algorithms.base import HUGE, Z95, Array, Model
 from edgeagent.engine.events import Event, Fitted, Forecast, Notice, Sample
-from edgeagent.engine.output.fallback import Fallback
-from edgeagent.engine.output.horizon import Horizon
+from edgeagent.engine.output.fallback import Fallback, Horizon
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.stream import Reading, Stream
 from edgeagent.engine.verdict.phases import Judge, Learning

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-import msgspec
-
 from edgeagent import algorithms, codec
 from edgeagent.algorithms.base import HUGE, Model, Setup
 from edgeagent.config.pipeline import Input, Pipeline
@@ -79,18 +77,6 @@ class Plan:
             forecast_interval=parse_duration(pipeline.forecast_interval),
             sparse=sparse,
         )
-
-    def structure(self) -> dict[str, Any]:
-        """The settings that shape a model. Saved state fits as long as these are the same."""
-        params = msgspec.to_builtins(self.params)
-        structure = {
-            "algorithm": self.pipeline.algorithm,
-            "inputs": list(self.pipeline.inputs or []),
-            "targets": list(self.setup.targets),
-            "params": {key: value for key, value in params.items() if key not in self._algorithm.tunable},
-        }
-        plain: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(structure))
-        return plain
 
     def model(self, saved: bytes | None = None) -> Model[Any, Any]:
         kind = self._algorithm.model(self.params)

@@ -14,6 +14,7 @@ from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.verdict.phases import DOUBTED, GOOD, REPLACED, Doubting, Learning, Tracking, Verdict
 from edgeagent.engine.verdict.scale import score
 
+Guess = tuple[float, float]  # a model's forecast for one row, and its spread
 _ALWAYS_ESTIMATED = 10  # values in a row
 
 
@@ -55,7 +56,7 @@ class Stream(Outlet):
         ts: int,
         raw: float,
         fault: str | None,
-        forecast: tuple[float, float],
+        forecast: Guess,
         model: Model[Any, Any],
         out: list[Event],
         replaced: bool = True,
@@ -189,9 +190,7 @@ class Stream(Outlet):
         state.judge.absent += overdue
         return Reading(ts, nan, silent=True)
 
-    def take_part(
-        self, reading: Reading, forecast: tuple[float, float], model: Model[Any, Any], out: list[Event]
-    ) -> float:
+    def take_part(self, reading: Reading, forecast: Guess, model: Model[Any, Any], out: list[Event]) -> float:
         """As `take`, for a reading that may be a stand-in."""
         if reading.silent or (reading.if_modelled and forecast[0] != forecast[0]):
             self.state.horizon.observe(reading.raw)

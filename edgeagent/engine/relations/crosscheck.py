@@ -16,10 +16,8 @@ from edgeagent.engine.events import Event
 from edgeagent.engine.relations.dead_time import DeadTime, Recent
 from edgeagent.engine.relations.dispute import TRUCE, Dispute, call_truce, has_frozen
 from edgeagent.engine.relations.soft_target import Target
-from edgeagent.engine.stream import Reading, Stream
+from edgeagent.engine.stream import Guess, Reading, Stream
 from edgeagent.engine.verdict.phases import Erratic, Stuck
-
-Forecast = tuple[float, float]
 
 _TIE = 6.0  # in squared σ: an input is blamed before one listed after it only if its error is larger by this much
 _BURNT = 12.0  # and one that was at fault a moment ago, or has frozen, is blamed first, within this
@@ -89,7 +87,7 @@ class Crosscheck:
 
     def _blame(
         self, ts: int, raws: list[float], judged: list[int], model: Model[Any, Any]
-    ) -> tuple[list[float], list[Forecast]]:
+    ) -> tuple[list[float], list[Guess]]:
         """The row without the readings that are most likely wrong, and each signal's forecast made from that."""
         values = list(raws)
         suspects = [i for i in judged if not self.streams[i].rules.sparse]
@@ -116,13 +114,13 @@ class Crosscheck:
         dead = isinstance(judge.phase, Erratic) or (isinstance(judge.phase, Stuck) and raw == judge.repeats.value)
         return dead or self.state.disputes[signal].accused or judge.is_outside(raw, 0.5)
 
-    def _offends(self, signal: int, raw: float, forecast: Forecast, model: Model[Any, Any]) -> bool:
+    def _offends(self, signal: int, raw: float, forecast: Guess, model: Model[Any, Any]) -> bool:
         stream = self.streams[signal]
         if stream.state.judge.surprise(raw - forecast[0], forecast[1]) > 1:
             return True
         return self.state.disputes[signal].is_broken(stream, raw, forecast, model)
 
-    def _guilt(self, signal: int, raw: float, forecast: Forecast, model: Model[Any, Any]) -> float:
+    def _guilt(self, signal: int, raw: float, forecast: Guess, model: Model[Any, Any]) -> float:
         """Twice the log of how much likelier the row becomes without this reading."""
         score = abs(raw - forecast[0]) / (forecast[1] * model.scale(signal) or 1e-100)
         marks = bool(self.state.disputes[signal].rows) + has_frozen(self.streams[signal].state.judge, raw)
@@ -130,7 +128,7 @@ class Crosscheck:
 
     def _target_forecast(
         self, signal: int, ts: int, raws: list[float], learned: list[float], model: Model[Any, Any]
-    ) -> Forecast:
+    ) -> Guess:
         """From the inputs as believed, unless the measurement shows that one which was doubted is true."""
         forecast = model.expect(ts, learned)[signal]
         judge, raw = self.streams[signal].state.judge, raws[signal]
@@ -140,16 +138,14 @@ class Crosscheck:
                 return expected, spread
         return forecast
 
-    def _take(
-        self, signal: int, reading: Reading, forecast: Forecast, model: Model[Any, Any], out: list[Event]
-    ) -> float:
+    def _take(self, signal: int, reading: Reading, forecast: Guess, model: Model[Any, Any], out: list[Event]) -> float:
         stream = self.streams[signal]
         if stream.rules.sparse and reading.if_modelled and forecast[0] == forecast[0]:
             return self.state.target.estimate(stream, reading.ts, forecast, model, out)
         if reading.silent or reading.if_modelled:
             return stream.take_part(reading, forecast, model, out)
         if stream.rules.sparse:
-            return self.state.target.take(stream, reading.ts, reading.raw, reading.fault, forecast, model, out)
+            return self.state.target.take(stream, reading, forecast, model, out)
         if reading.fault is None and stream.rules.robust and not stream.state.judge.learning:
-            return self.state.disputes[signal].take(stream, reading.ts, reading.raw, forecast, model, out)
+            return self.state.disputes[signal].take(stream, reading, forecast, model, out)
         return stream.take_part(reading, forecast, model, out)

@@ -5,6 +5,7 @@ false one was believed. The model is asked which account of the latest rows leav
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import nan
 from typing import Any
 
@@ -27,18 +28,12 @@ class Recent(Struct, frozen=True):
     learned: list[float]
 
 
+@dataclass
 class DeadTime:
-    def __init__(
-        self,
-        streams: Sequence[Stream],
-        disputes: list[Dispute],
-        recent: list[Recent],
-        model: RelatedModel[Any, Any],
-    ) -> None:
-        self._streams = streams
-        self._disputes = disputes
-        self._recent = recent
-        self._model = model
+    _streams: Sequence[Stream]
+    _disputes: list[Dispute]
+    _recent: list[Recent]
+    _model: RelatedModel[Any, Any]
 
     def review(self, raws: list[float], offenders: list[int]) -> bool:
         """Take the present row, and the signals that it finds surprising. True if the account has changed."""

@@ -16,7 +16,7 @@ from msgspec import Struct
 from edgeagent.algorithms.base import Model
 from edgeagent.algorithms.related import MOST_RECALLED, RelatedModel
 from edgeagent.engine.events import Event
-from edgeagent.engine.stream import Stream
+from edgeagent.engine.stream import Guess, Reading, Stream
 from edgeagent.engine.verdict.phases import Doubting, Erratic, Judge
 from edgeagent.engine.verdict.tuning import TUNING
 
@@ -36,7 +36,7 @@ class Dispute(Struct):
     strikes: int = 0  # recent rows that bore that out
     leap: tuple[int, float] | None = None  # rows since it stepped far out of its range, and the value before
 
-    def is_broken(self, stream: Stream, raw: float, forecast: tuple[float, float], model: Model[Any, Any]) -> bool:
+    def is_broken(self, stream: Stream, raw: float, forecast: Guess, model: Model[Any, Any]) -> bool:
         judge, (expected, spread) = stream.state.judge, forecast
         error = abs(raw - expected)
         if error < 2 * judge.scale.deviation(spread) or self.truce or not isinstance(model, RelatedModel):
@@ -50,17 +50,9 @@ class Dispute(Struct):
             return False
         return error > relation_gate(judge, spread) * (_NARROWER if self.rows else 1)
 
-    def take(
-        self,
-        stream: Stream,
-        ts: int,
-        raw: float,
-        forecast: tuple[float, float],
-        model: Model[Any, Any],
-        out: list[Event],
-    ) -> float:
+    def take(self, stream: Stream, at: Reading, forecast: Guess, model: Model[Any, Any], out: list[Event]) -> float:
         """As `Stream.take`, for a reading that has passed the fixed checks."""
-        judge = stream.state.judge
+        judge, raw = stream.state.judge, at.raw
         before, far = judge.last, judge.is_outside(raw, 1.0)
         if self.leap:
             self.leap = (self.leap[0] + 1, self.leap[1]) if self.leap[0] < MOST_RECALLED else None
@@ -69,27 +61,19 @@ class Dispute(Struct):
             self.rows, self.sound = self.rows + 1, 0
             # A frozen sensor is no new relation.
             if self.rows <= stream.rules.max_estimates or raw == judge.repeats.value:
-                return self._doubt(stream, ts, raw, forecast, model, out)
+                return self._doubt(stream, at, forecast, model, out)
             self.rows, self.truce, self.accused, self.strikes = 0, TRUCE, False, 0
             judge.surge = 2 * abs(raw - forecast[0])
         elif self.rows:
             self.sound += 1
             self.rows *= self.sound < _PROBATION
-        learned = stream.take(ts, raw, None, forecast, model, out)
+        learned = stream.take(at.ts, raw, None, forecast, model, out)
         if far and learned == learned:
             self.leap = self.leap or (0, before)
         return nan if self.accused else learned
 
-    def _doubt(
-        self,
-        stream: Stream,
-        ts: int,
-        raw: float,
-        forecast: tuple[float, float],
-        model: Model[Any, Any],
-        out: list[Event],
-    ) -> float:
-        judge, error = stream.state.judge, raw - forecast[0]
+    def _doubt(self, stream: Stream, at: Reading, forecast: Guess, model: Model[Any, Any], out: list[Event]) -> float:
+        judge, ts, raw, error = stream.state.judge, at.ts, at.raw, at.raw - forecast[0]
         judge.repeats.observe(ts, raw)
         judge.drop_doubts()
         if abs(error) <= 1.5 * judge.scale.deviation(forecast[1]):  # only hindsight speaks against it

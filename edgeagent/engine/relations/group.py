@@ -100,8 +100,8 @@ class Group(Runner):
         rows_ago = (rows.state.closed or 0) - rows.index(sample.ts)
         if model.learn_late(signal, rows_ago, nan):
             forecast = model.expect_late(signal, rows_ago)
-            target, fault = self.crosscheck.state.target, stream.fault(sample)
-            learned = target.take(stream, sample.ts, sample.value, fault, forecast, model, out)
+            reading = Reading(sample.ts, sample.value, stream.fault(sample))
+            learned = self.crosscheck.state.target.take(stream, reading, forecast, model, out)
             model.learn_late(signal, rows_ago, learned)
         else:
             stream.pass_late(sample.ts, sample.value, out)

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from edgeagent.algorithms.base import Model
 from edgeagent.engine.events import Event
-from edgeagent.engine.stream import Stream
+from edgeagent.engine.stream import Guess, Reading, Stream
 
 # In standard deviations of the estimate: the move that the judge takes as usual. Its gate is a few times that.
 _ANALYSER_MOVE, _LABORATORY_MOVE = 4.0, 7.0
@@ -18,9 +18,7 @@ _YOUNG = 30  # readings, among which the smallest change says little about the r
 class Target(Struct):
     unbroken: int = 0  # consecutive rows with a reading
 
-    def estimate(
-        self, stream: Stream, ts: int, forecast: tuple[float, float], model: Model[Any, Any], out: list[Event]
-    ) -> float:
+    def estimate(self, stream: Stream, ts: int, forecast: Guess, model: Model[Any, Any], out: list[Event]) -> float:
         """Publish the estimate for a row between measurements, which is neither an absence nor a fault."""
         judge, self.unbroken = stream.state.judge, 0
         absent = judge.absent
@@ -28,17 +26,9 @@ class Target(Struct):
         judge.absent = absent
         return learned
 
-    def take(
-        self,
-        stream: Stream,
-        ts: int,
-        raw: float,
-        fault: str | None,
-        forecast: tuple[float, float],
-        model: Model[Any, Any],
-        out: list[Event],
-    ) -> float:
+    def take(self, stream: Stream, at: Reading, forecast: Guess, model: Model[Any, Any], out: list[Event]) -> float:
         """As `Stream.take`, for a sample, whether on time or late."""
+        ts, raw, fault = at.ts, at.raw, at.fault
         continuous = self.unbroken >= _CONTINUOUS
         if fault == "missing" and not continuous:  # some sources send a null in every row between measurements
             return self.estimate(stream, ts, forecast, model, out)

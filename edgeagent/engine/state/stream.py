@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from edgeagent.engine.checks.limits import Rate
 from edgeagent.engine.events import Clean
 from edgeagent.engine.output.alarm import AlarmState
-from edgeagent.engine.output.fallback import Fallback
-from edgeagent.engine.output.horizon import Horizon
+from edgeagent.engine.output.fallback import Fallback, Horizon
 from edgeagent.engine.timing.silence import Silence
 from edgeagent.engine.verdict.phases import Judge
 

@@ -3,18 +3,9 @@
 from dataclasses import dataclass, field
 from statistics import median_low
 
-from edgeagent.times import DAY, HOUR, MINUTE, SECOND
+from edgeagent.times import round_period
 
 _BATCH = 16  # intervals behind each estimate of the period
-
-
-def round_period(ms: float, tolerance: float = 0.04) -> int:
-    """The round interval that a jittery one stands for."""
-    for unit in (DAY, HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 50, 10):
-        nearest = round(ms / unit) * unit
-        if abs(nearest - ms) <= tolerance * ms and nearest <= 12 * unit:
-            return max(nearest, 1)
-    return max(round(ms), 1)
 
 
 @dataclass(slots=True)
