@@ -108,10 +108,10 @@ def fault_scores(algorithm, name, kind, rows, delays, seed):
     truth = related.pump(300, seed, delays)
     signals = related.spoiled(truth, name, kind, rows)
     if algorithm == "ar":
-        bench = Bench(horizon=0)
+        bench = Bench(horizon=0, repair="always")
         bench.feed(signals)
     else:
-        bench = through_engine(signals)
+        bench = through_engine(signals, repair="always")
     cleans = bench.of(Clean, name)[rows]
     values = np.array([clean.raw if clean.value is None else clean.value for clean in cleans])
     left = np.linalg.norm(values - truth[name][rows]) / np.linalg.norm((signals[name] - truth[name])[rows])

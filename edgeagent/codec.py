@@ -1,7 +1,6 @@
 """Saved state as MessagePack: typed structs and NumPy arrays, with no code in it.
 
-The field names of every struct that passes through here are part of the state format. A new field needs a default, so
-that older state still opens; any other change needs a migration.
+docs/state-format.md defines what passes through here, and says how to change it.
 
 State that changes with every value is a dataclass with slots, as setting a field of a Struct takes five times as long.
 Both are saved in the same way.
