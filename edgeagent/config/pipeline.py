@@ -1,5 +1,6 @@
 """A pipeline: which streams, which algorithm, and how strict to be."""
 
+import re
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -9,6 +10,8 @@ from edgeagent import algorithms
 from edgeagent.algorithms.base import Params
 from edgeagent.config.fields import Duration, DurationAutoOrOff, DurationOrAuto, Section, doc
 from edgeagent.config.wire import Source
+
+Kind = Literal["measurement", "total", "setpoint", "state", "angle"]
 
 
 class Limits(Section, frozen=True):
@@ -21,6 +24,20 @@ class Limits(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("`min` must be below `max`")
+
+
+class Tag(Section, frozen=True):
+    """A row of the tag list. Every row that matches a stream applies, and a later one wins."""
+
+    match: Annotated[str, Meta(min_length=1), doc("A stream's whole name or its last part, in which `*` is any text.")]
+    kind: Annotated[
+        Literal["auto", "measurement", "total", "setpoint", "state", "angle"] | None,
+        doc("What the stream is. `auto` learns it."),
+    ] = None
+
+    def matches(self, stream: str) -> bool:
+        pattern = re.compile(".*".join(map(re.escape, self.match.split("*"))), re.DOTALL)
+        return bool(pattern.fullmatch(stream) or pattern.fullmatch(stream.rpartition("/")[2]))
 
 
 class Input(Source, frozen=True):
@@ -57,12 +74,20 @@ class Pipeline(Source, frozen=True, kw_only=True):
     max_estimates: Annotated[
         int, Meta(ge=10, le=100_000), doc("The most estimates in a row, after which values are `bad`.")
     ] = 100
+    tags: Annotated[list[Tag], doc("What is known of single streams.")] = []
     batch: Annotated[bool, doc("Publish the values of one input message as one message.")] = False
     params: Annotated[dict[str, Any], doc("The algorithm's own settings.")] = {}
 
     def sources(self) -> dict[str, Input]:
         """The `inputs`, each in its long form."""
         return {key: Input(topic=it) if isinstance(it, str) else it for key, it in (self.inputs or {}).items()}
+
+    def kind_of(self, stream: str) -> Kind | None:
+        """As the tag list has it. None if it is to be learned."""
+        for tag in reversed(self.tags):
+            if tag.kind and tag.matches(stream):
+                return None if tag.kind == "auto" else tag.kind
+        return None
 
     def structure(self) -> dict[str, Any]:
         """The settings that shape a model. Saved state fits as long as these are the same."""

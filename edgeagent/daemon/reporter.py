@@ -45,7 +45,7 @@ class Reporter:
 
     def _notice(self, notice: Notice) -> None:
         self._metrics.faults[notice.pipeline] += notice.kind == "fault"
-        level = logging.ERROR if notice.kind == "fault" else logging.INFO
+        level = {"fault": logging.ERROR, "warning": logging.WARNING, "info": logging.INFO}[notice.kind]
         kind = f"{notice.kind} {notice.pipeline}"
         self._log.log(kind, level, "%s/%.200s: %s", notice.pipeline, notice.stream, notice.message)
 

@@ -110,6 +110,7 @@ def _details(engine: Engine, status: StreamStatus) -> dict[str, Any]:
     return {
         "pipeline": status.pipeline,
         "stream": status.stream,
+        "kind": status.kind,
         "algorithm": status.algorithm,
         "period_s": status.period / SECOND or None,
         "last": _fields(status.last),

@@ -92,7 +92,8 @@ class Engine:
     def _answer(self, runner: Runner, sample: Sample, out: list[Event]) -> None:
         """Pass on the value that a model failed on, unless it had its verdict already."""
         if isinstance(runner, Lone) and (runner.stream.state.last is None or runner.stream.state.last not in out):
-            runner.stream.take(sample.ts, sample.value, runner.stream.fault(sample), (nan, nan), runner.model, out)
+            fault = runner.stream.fault(sample, out)
+            runner.stream.take(sample.ts, sample.value, fault, (nan, nan), runner.model, out)
 
     def _add(self, key: Key, saved: bytes | None) -> Runner:
         plan = self._plans[key[0]]

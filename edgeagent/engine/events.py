@@ -69,6 +69,7 @@ class Fitted(Struct, frozen=True):
     algorithm: str
     params: dict[str, Any]
     summary: str
+    kind: str = "measurement"
 
 
 class Removed(Struct, frozen=True):
@@ -91,7 +92,7 @@ class Notice(Struct, frozen=True):
 
     pipeline: str
     stream: str
-    kind: Literal["info", "fault"]
+    kind: Literal["info", "warning", "fault"]
     message: str
 
 
@@ -107,3 +108,4 @@ class StreamStatus(Struct, frozen=True):
     period: int  # 0 until it is known
     last: Clean | None
     alarm: Alarm
+    kind: str

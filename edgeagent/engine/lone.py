@@ -58,8 +58,10 @@ class Lone(Runner):
             self.safe_until = now + stream.rules.least_wait
         elif not self._place(sample, now, out):
             return
+        fault = stream.fault(sample, out)
+        if stream.state.codes.unlearn:
+            self.relearn()
         model = self.model
-        fault = stream.fault(sample)
         forecast = model.expect(ts, (nan if fault else raw,))[0]
         model.learn(ts, (stream.take(ts, raw, fault, forecast, model, out),))
         self.after_row(ts, out)
@@ -71,7 +73,7 @@ class Lone(Runner):
     def would_surprise(self, sample: Sample) -> bool:
         """For a sample that has arrived and is yet to be fed. Changes nothing."""
         judge, raw = self.stream.state.judge, sample.value
-        if judge.learning or sample.ts <= self.last_ts or not self.stream.rules.low <= raw <= self.stream.rules.high:
+        if judge.learning or sample.ts <= self.last_ts or self.stream.is_unusable(raw):
             return False
         proposed, spread = self.model.expect(sample.ts, (raw,))[0]
         return min(judge.surprise(raw - proposed, spread), judge.surprise(raw - judge.last, spread)) > 1
@@ -88,19 +90,31 @@ class Lone(Runner):
             return False
         if last is not None and (self.before_leap is not None or is_leap(sample, last, self.model.period)):
             self._mind_leap(sample, last)
-        rows = self.clock.place(sample, self.plan.period, stream.rules.gaps == "hold")
-        self.model.period = self.plan.period or self.clock.cadence.period
-        if rows == DUPLICATE:
+        clock, silence, holds = self.clock, stream.state.silence, stream.rules.gaps == "hold"
+        if not clock.late_run:
+            clock.reset_after = silence.reset_after(self.model.period)
+        # Sound values may well be equal. It is a surprise that must not confirm itself.
+        if clock.is_copy(sample, self.model.period) and stream.state.surprised == last:
+            rows = DUPLICATE
+        else:
+            rows = clock.place(sample, self.plan.period, holds, may_reset=now >= clock.reset_after)
+        self.model.period = self.plan.period or clock.cadence.period
+        heartbeat = rows == DUPLICATE and holds and not sample.retained and ts == last
+        if rows == DUPLICATE and not (heartbeat and silence.stale):
             out.append(Dropped(self.plan.name, stream.name, "duplicate"))
+            if heartbeat:
+                silence.hear(now)
             return False
+        waited = now - silence.heard
         if sample.source != "historical":
-            stream.state.silence.hear(now)
+            silence.hear(now, late=rows == LATE)
             self.safe_until = now + stream.rules.least_wait
         if rows == LATE:
             stream.pass_late(ts, sample.value, out)
             return False
         if rows > 1:
-            self.bridge(ts, rows - 1, out)
+            # A gap too long to fill may be a stray time, unless the stream has really been silent for about as long.
+            self.bridge(ts, rows - 1, out, fill=rows <= stream.rules.max_estimates or 2 * waited >= ts - (last or 0))
         return True
 
     def _mind_leap(self, sample: Sample, last: int) -> None:

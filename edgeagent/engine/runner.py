@@ -6,10 +6,9 @@ from math import inf, isfinite
 from operator import add, sub
 from typing import Any
 
-import numpy as np
-
-from edgeagent.algorithms.base import HUGE, Z95, Array, Model
+from edgeagent.algorithms.base import Z95, Array, Model
 from edgeagent.engine.events import Event, Fitted, Forecast, Notice, Sample
+from edgeagent.engine.kinds import on_circle
 from edgeagent.engine.output.fallback import Fallback, Horizon
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.stream import Reading, Stream
@@ -56,7 +55,7 @@ class Runner(ABC):
     def finish(self, out: list[Event]) -> None:
         """No more input will come."""
         for stream in self.streams:
-            stream.release(out)
+            stream.conclude(out)
 
     def heard(self) -> int:
         return max(stream.state.silence.heard for stream in self.streams)
@@ -69,8 +68,9 @@ class Runner(ABC):
         for stream in self.streams:
             stream.state.judge, stream.state.fallback, stream.state.horizon = Judge(), Fallback(), Horizon()
             stream.state.fitted_wait = stream.state.fitted_count = 0
+            stream.state.codes.unlearn = False
 
-    def bridge(self, ts: int, missed: int, out: list[Event]) -> None:
+    def bridge(self, ts: int, missed: int, out: list[Event], fill: bool = True) -> None:
         """Cross the rows before `ts` that had no sample: fill the first, skip the middle, and hold the last."""
         streams, period = self.streams, self.model.period
         holds = any(stream.rules.gaps == "hold" and not stream.rules.sparse for stream in streams)
@@ -79,7 +79,7 @@ class Runner(ABC):
                 # It keeps its turn, or an outage of one source would bring the forecasts of all its tags into step.
                 stream.state.forecast_ts += missed * period
         while missed:
-            if missed > _MOST_HELD * holds and not any(stream.fills() for stream in streams):
+            if missed > _MOST_HELD * holds and not (fill and any(stream.fills() for stream in streams)):
                 self.skip(ts - (_MOST_HELD * holds + 1) * period, missed - _MOST_HELD * holds)
                 missed = _MOST_HELD * holds
             else:
@@ -128,21 +128,23 @@ class Runner(ABC):
         if not isfinite(sum(values) + sum(spreads)) or (state.last is not None and state.last.reason == "stale"):
             return None
         if rules.robust:
-            if rules.low > -HUGE or rules.high < HUGE:
-                values = np.clip(values, rules.low, rules.high).tolist()
             scale, last = state.judge.scale, state.judge.last
             sigma, least = scale.cover * scale.sigma, scale.cover * scale.deviation(0.0)
             widths = [sigma * spread if sigma * spread > least else least for spread in spreads]
-            leads = [value - last for value in values]
+            leads = [value - last for value in stream.plausible(values)]
             values, widths = state.horizon.shape(last, leads, widths, state.fallback.weight, probe)
+            if rules.kind == "angle":
+                values = [on_circle(value, state.judge.low < 0) for value in values]
         else:
             widths = [Z95 * spread for spread in spreads]
         lower, upper = list(map(sub, values, widths)), list(map(add, values, widths))
+        if rules.robust and 2 * max(widths) > state.judge.high - state.judge.low:
+            lower, upper = stream.bounded(values, widths)
         return Forecast(rules.pipeline, stream.name, ts, self.model.period, values, lower, upper)
 
     def fitted(self, stream: Stream) -> Fitted | None:
         params = self.model.describe(stream.signal)
         if params is None:
             return None
-        summary = self.model.explain(stream.signal)
-        return Fitted(self.plan.name, stream.name, self.last_ts, stream.rules.algorithm, params, summary)
+        summary, rules = self.model.explain(stream.signal), stream.rules
+        return Fitted(rules.pipeline, stream.name, self.last_ts, rules.algorithm, params, summary, rules.kind)

@@ -1,13 +1,13 @@
 """A pipeline's settings as the engine uses them: in milliseconds, with the defaults filled in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 from edgeagent import algorithms, codec
 from edgeagent.algorithms.base import HUGE, Model, Setup
-from edgeagent.config.pipeline import Input, Pipeline
+from edgeagent.config.pipeline import Input, Kind, Pipeline
 from edgeagent.engine.timing.silence import SHORTEST
 from edgeagent.engine.verdict.crowd import Crowd
 from edgeagent.times import parse_duration
@@ -32,6 +32,7 @@ class Rules:
     horizon: int  # 0 for a signal that gets no forecasts
     forecast_interval: int
     sparse: bool  # a target that is only measured now and then
+    kind: Kind = "measurement"
 
 
 class Plan:
@@ -49,6 +50,13 @@ class Plan:
         self.rules = [
             self._rules(source, signal in self.setup.targets) for signal, source in enumerate(inputs.values())
         ]
+        self._by_kind: dict[tuple[int, Kind], Rules] = {}
+
+    def rules_for(self, signal: int, kind: Kind) -> Rules:
+        if (signal, kind) not in self._by_kind:
+            rules = self.rules[signal]  # a total's value cannot wait under `confirm`, as the next is held against it
+            self._by_kind[signal, kind] = replace(rules, kind=kind, confirm=rules.confirm * (kind != "total"))
+        return self._by_kind[signal, kind]
 
     def _rules(self, source: Input, is_target: bool) -> Rules:
         pipeline = self.pipeline
@@ -70,7 +78,7 @@ class Plan:
             max_rate=inf if limits.max_rate is None else limits.max_rate / 1000,
             gaps=gaps,
             stale_after=timeout,
-            least_wait=0 if pipeline.confirm else SHORTEST if timeout is None else timeout,
+            least_wait=0 if pipeline.confirm or gaps == "hold" else SHORTEST if timeout is None else timeout,
             confirm=pipeline.confirm,
             max_estimates=pipeline.max_estimates,
             horizon=pipeline.horizon if is_target else 0,

@@ -1,14 +1,14 @@
-"""The one path of a value: fixed checks, the forecast's fallback, the verdict, and the message that follows."""
+"""The one path of a value: the forecast's fallback, the verdict, and the message that follows."""
 
-from math import inf, nan
+from math import inf, nan, remainder
 from typing import Any
 
 from msgspec import Struct
 
 from edgeagent.algorithms.base import HUGE, Z95, Model, Quality
-from edgeagent.engine.checks.stuck import RAILS
-from edgeagent.engine.events import Clean, Event, Sample
-from edgeagent.engine.output.outlet import Outlet
+from edgeagent.engine.events import Clean, Event
+from edgeagent.engine.intake import Intake
+from edgeagent.engine.kinds import TURN, on_circle
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.verdict.phases import DOUBTED, GOOD, REPLACED, Doubting, Learning, Tracking, Verdict
@@ -28,28 +28,17 @@ class Reading(Struct, frozen=True):
     if_modelled: bool = False  # it stands for no sample, so it is published only if there is an estimate
 
 
-class Stream(Outlet):
-    __slots__ = ("crowd", "signal")
+class Stream(Intake):
+    __slots__ = ("crowd",)
 
     def __init__(self, name: str, signal: int, plan: Plan, state: StreamState) -> None:
-        super().__init__(name, plan.rules[signal], state)
-        self.signal, self.crowd = signal, plan.crowd
+        super().__init__(name, signal, plan, state)
+        self.crowd = plan.crowd
         self.note_surprise(state.surprised)
 
     def note_surprise(self, ts: int) -> None:
         self.state.surprised = ts
         self.crowd.note(self.name, ts)
-
-    def fault(self, sample: Sample) -> str | None:
-        """The fixed check that a reading fails, or the source's own doubt. Call it once for each reading."""
-        rules, raw = self.rules, sample.value
-        if not rules.low <= raw <= rules.high:
-            return "range" if -inf < raw < inf else "missing"
-        if rules.max_rate != inf:
-            if (jump := self.state.rate.jump(sample.ts, raw, rules.max_rate)) is None:
-                return "rate"
-            self.state.judge.surge = 2 * jump or self.state.judge.surge
-        return "source" if sample.source == "uncertain" else None
 
     def take(
         self,
@@ -65,22 +54,21 @@ class Stream(Outlet):
 
         `fault` is a reason not to use the reading. It is passed on as suspect if that is `source`, or not `replaced`.
         """
-        state, rules = self.state, self.rules
-        judge = state.judge
+        state, judge = self.state, self.state.judge
         proposed, spread = forecast
         if not (-HUGE <= proposed <= HUGE and 0.0 <= spread < inf):
-            return self._take_unmodelled(ts, raw, fault, out)
+            return self._take_unmodelled(ts, raw, fault, model, out)
         if type(judge.phase) is Learning:
             judge.start(judge.phase, model.scale(self.signal), proposed)
-        last = judge.last
+            self.review()
+        rules, last = self.rules, judge.last
         if rules.robust:
-            spread = spread or 1.0
-            if not rules.low <= proposed <= rules.high:
-                proposed = min(max(proposed, rules.low), rules.high)
-            weight = state.fallback.weight
-            if judge.absent:  # the last value ages, and a model of any worth gains on it
+            spread, weight = spread or 1.0, state.fallback.weight
+            plain = rules.kind == "measurement" and judge.low <= proposed <= judge.high
+            lead = (proposed if plain else self.plausible([proposed])[0]) - last
+            if judge.absent and fault:  # the last value ages, and a model of any worth gains on it
                 weight = 1 - (1 - weight) ** (judge.absent + 1)
-            estimate = expected = last + weight * (proposed - last)
+            estimate = expected = last + weight * lead
             sigma = judge.scale.deviation(spread)
             if judge.absent and fault is None and not rules.sparse and (passed := self._passed_on()) is not None:
                 expected = passed
@@ -92,17 +80,24 @@ class Stream(Outlet):
         value: float | None = raw
         quality: Quality
         reason: str | None
-        if fault is not None:
+        if fault == "reset":
+            quality, reason, learned = "good", fault, self._restart(ts, raw, model)
+        elif fault is not None:
             judge.absent += 1
             quality, reason, learned = "estimated" if replaced and fault != "source" else "suspect", fault, nan
         elif rules.robust:
-            verdict = judge.judge(ts, raw, estimate, proposed, spread, rules)
+            if rules.kind == "angle" and abs(raw - last) > TURN / 2:
+                verdict = self._judge_across_north(ts, raw, estimate, proposed, spread)
+            else:
+                # A reading may bear out a model that foresaw more than was plausible.
+                bold = estimate if plain else last + weight * (proposed - last)
+                nearer = estimate if plain or abs(raw - estimate) <= abs(raw - bold) else bold
+                verdict = judge.judge(ts, raw, nearer, proposed, spread, rules)
+                if verdict.quality == "good":
+                    state.fallback.observe(lead / spread, (raw - last) / spread)
             if verdict is not GOOD:
-                verdict = self._act_on(verdict, ts, raw, model)
-            quality, reason, learned = verdict.quality, verdict.reason, nan
-            if quality == "good":
-                learned = raw
-                state.fallback.observe((proposed - last) / spread, (raw - last) / spread)
+                verdict = self._act_on(verdict, ts, model)
+            quality, reason, learned = verdict.quality, verdict.reason, raw if verdict.quality == "good" else nan
             if state.waiting:
                 self.settle(verdict, out)
         else:
@@ -115,10 +110,18 @@ class Stream(Outlet):
             value = self._estimate(estimate, width)
             quality = "bad" if value is None else quality
         reading = raw if -inf < raw < inf else None
-        scored = None if reading is None else score(reading - expected, sigma)
+        error = raw - expected
+        if rules.kind != "measurement" and rules.robust:
+            if rules.kind == "angle":
+                expected, error = on_circle(expected, judge.low < 0), remainder(error, TURN) if reading else error
+            elif rules.kind == "total" and value is not None:
+                state.total.top = value
+        lower, upper = expected - width, expected + width
+        if 2 * width > judge.high - judge.low and rules.robust:
+            [lower], [upper] = self.bounded([expected], [width])
         clean = Clean(
             rules.pipeline, self.name, ts, state.run, state.seq + 1, value, reading, quality, reason,
-            expected, expected - width, expected + width, scored,
+            expected, lower, upper, None if reading is None else score(error, sigma),
         )  # fmt: skip
         if rules.horizon:
             state.horizon.observe(learned)
@@ -128,14 +131,60 @@ class Stream(Outlet):
             self.publish(clean, out)
         return learned
 
-    def _take_unmodelled(self, ts: int, raw: float, fault: str | None, out: list[Event]) -> float:
+    def _take_unmodelled(
+        self, ts: int, raw: float, fault: str | None, model: Model[Any, Any], out: list[Event]
+    ) -> float:
         self.state.horizon.observe(nan)
+        if fault in (None, "reset", "source") and self.rules.kind == "total":
+            self.state.total.top = raw
         if fault is None:
             self.state.judge.watch(ts, raw)
             self.pass_on(ts, raw, "learning", None, out)
             return raw
-        self.pass_on(ts, raw, "suspect" if fault == "source" else "bad", fault, out)
-        return nan
+        self.pass_on(ts, raw, "good" if fault == "reset" else "suspect" if fault == "source" else "bad", fault, out)
+        return self._restart(ts, raw, model) if fault == "reset" else nan
+
+    def _restart(self, ts: int, raw: float, model: Model[Any, Any]) -> float:
+        self.state.judge.restart_at(ts, raw)
+        self.state.rate.believed, self.state.horizon.leads = None, []
+        model.follow(self.signal, (raw,))
+        return raw
+
+    def _judge_across_north(self, ts: int, raw: float, estimate: float, proposed: float, spread: float) -> Verdict:
+        """What is known of the angle is moved by a whole turn to the reading's side, and stays if that is good."""
+        judge = self.state.judge
+        turn, first = TURN * round((raw - judge.last) / TURN), -TURN / 2 * (min(raw, judge.low) < 0)
+        judge.last, judge.low, judge.high = judge.last + turn, min(judge.low, first), max(judge.high, first + TURN)
+        verdict = judge.judge(ts, raw, estimate + turn, proposed + turn, spread, self.rules)
+        if verdict.quality != "good":
+            judge.last -= turn
+            return verdict
+        self.state.horizon.origin += turn
+        return Verdict("good", verdict.reason, verdict.moved or (raw,))
+
+    def plausible(self, proposed: list[float]) -> list[float]:
+        """A model's forecasts, kept to what a stream of this kind and this range could do."""
+        rules, judge = self.rules, self.state.judge
+        low, high = min(judge.low, judge.last), max(judge.high, judge.last)
+        if rules.kind in ("state", "setpoint"):
+            low = high = judge.last
+        elif rules.kind == "total" or judge.repeats.never_fell(1):
+            low, high = judge.last, inf
+        elif rules.kind == "angle" or rules.sparse:  # a few measurements do not show the range
+            low, high = -inf, inf
+        else:
+            low, high = low - (high - low) / 2, high + (high - low) / 2
+        low, high = max(low, rules.low), min(high, rules.high)
+        return [low if each < low else high if each > high else each for each in proposed]
+
+    def bounded(self, values: list[float], widths: list[float]) -> tuple[list[float], list[float]]:
+        """Their intervals, which leave the known range by no more than it is wide."""
+        judge = self.state.judge
+        low, high = min(judge.low, judge.last), max(judge.high, judge.last)
+        margin = inf if self.rules.sparse or self.rules.kind in ("total", "angle") else high - low
+        low, high = min(low - margin, *values), max(high + margin, *values)
+        pairs = list(zip(values, widths, strict=True))
+        return [max(value - width, low) for value, width in pairs], [min(value + width, high) for value, width in pairs]
 
     def _passed_on(self) -> float | None:
         """The last reading, if it was doubted but not replaced. It may be true, so the next is expected beside it."""
@@ -144,14 +193,15 @@ class Stream(Outlet):
             return None
         return judge.repeats.value
 
-    def _act_on(self, verdict: Verdict, ts: int, raw: float, model: Model[Any, Any]) -> Verdict:
+    def _act_on(self, verdict: Verdict, ts: int, model: Model[Any, Any]) -> Verdict:
         """Tell the model of a move and the other streams of a surprise. Those may speak against a repair."""
         if verdict.moved:
             model.follow(self.signal, verdict.moved)
         if verdict.reason in ("spike", "step"):
             self.note_surprise(ts)
         phase = self.state.judge.phase
-        if verdict is REPLACED and isinstance(phase, Doubting) and raw not in RAILS and self.is_in_company(ts, model):
+        spared = self.rules.kind == "total" and self.state.total.contradicted
+        if verdict is REPLACED and isinstance(phase, Doubting) and (spared or self.is_in_company(ts, model)):
             phase.replacing = False
             return DOUBTED
         return verdict
@@ -163,11 +213,15 @@ class Stream(Outlet):
         """What stands in for a reading. None once that is no better than a guess from the signal's range."""
         state, rules, judge = self.state, self.rules, self.state.judge
         state.estimates += 1
+        if rules.kind == "total" and rules.robust:  # any more might overtake the next reading
+            return None if self.has_run_out() else state.total.top if state.total.top > -inf else judge.last
         if rules.sparse:  # its few measurements do not show its range
             return estimate
         if rules.robust and state.estimates > _ALWAYS_ESTIMATED and 4 * width >= judge.high - judge.low:
             state.estimates = rules.max_estimates + 1  # so that it does not come and go
-        return None if self.has_run_out() else judge.within_range(estimate) if rules.robust else estimate
+        if self.has_run_out() or not rules.robust:
+            return None if self.has_run_out() else estimate
+        return on_circle(estimate, judge.low < 0) if rules.kind == "angle" else judge.within_range(estimate)
 
     def has_run_out(self) -> bool:
         return self.state.estimates > self.rules.max_estimates and not self.rules.sparse

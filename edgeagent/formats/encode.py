@@ -70,7 +70,8 @@ class Encoder:
                 batches[it.pipeline] = [value]
             else:
                 value.stream = UNSET
-                messages.append(Publication(self._topic("clean", it.pipeline, it.stream), _json(value), self._retain))
+                retain = self._retain and it.reason != "late"  # the broker's copy stands for the present
+                messages.append(Publication(self._topic("clean", it.pipeline, it.stream), _json(value), retain))
             if self._bare:
                 messages += self._bare_value(it)
         for pipeline, values in batches.items():
@@ -104,9 +105,9 @@ class Encoder:
                 )
                 if self._bare:
                     payloads["bare/alarm"] = b"1" if active else b"0"
-            case Fitted(ts=ts, algorithm=algorithm, params=params, summary=summary):
+            case Fitted(ts=ts, algorithm=algorithm, params=params, summary=summary, kind=kind):
                 payloads["model"] = _json(
-                    {"ts": format_time(ts), "algorithm": algorithm, "params": params, "summary": summary}
+                    {"ts": format_time(ts), "algorithm": algorithm, "kind": kind, "params": params, "summary": summary}
                 )
             case Removed():
                 kinds = ["forecast", "alarm", "model", *(["clean"] if self._retain else [])]

@@ -15,6 +15,7 @@ from edgeagent.engine.events import Sample
 from edgeagent.formats.readings import Decoded, Path, Reading, excerpt
 from edgeagent.formats.timestamps import LocalTimes, Wall
 from edgeagent.formats.topics import MAX_NAME, shorten
+from edgeagent.formats.zone_check import ZoneCheck
 
 _LEFT_OUT = ""  # no stream has an empty name
 
@@ -37,6 +38,7 @@ class Selection:
         with np.errstate(over="ignore"):  # a 32-bit source sends the nearest value that it has
             self._sentinels = frozenset(it for exact in source.sentinels for it in (exact, float(np.float32(exact))))
         self._zone, self._local, self._room = zone, local, room
+        self._zone_check = ZoneCheck(zone)
         self._streams: dict[tuple[str, Path], str] = {}
         self._origins: dict[str, tuple[str, Path]] = {}
 
@@ -64,6 +66,8 @@ class Selection:
                     ts = None  # a server gives its calendar's first day for a tag that it has never read
             if type(ts) is Wall:
                 ts = self._local.resolve(ts, self._zone, f"{pipeline}/{stream}", decoded.arrival)
+                if not retained and (warning := self._zone_check.observe(ts, decoded.arrival)):
+                    decoded.warnings.append(f"pipeline {pipeline}: {warning}")
             timed = ts is not None
             source = "ok" if status == "bad" else status
             samples.append(

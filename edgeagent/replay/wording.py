@@ -53,6 +53,7 @@ def describe(stream: StreamTally, zone: ZoneInfo, most_alarms: int) -> Iterator[
         if stream.alarms > most_alarms:
             yield "", f"and {stream.alarms - most_alarms:,} more"
         if stream.fitted:
+            yield "kind", stream.fitted.kind
             yield "model", stream.fitted.summary
         elif not stream.scored:  # the inputs of a soft sensor are judged, but have no model of their own
             yield "model", "none yet: too few values to learn from"

@@ -29,7 +29,7 @@ class Directory:
                     self.qualities[key] = "learning"
                     self._names.clear()
                 if isinstance(event, Clean):
-                    self.qualities[key] = event.quality
+                    self.qualities[key] = self.qualities[key] if event.reason == "late" else event.quality
                 elif event.active:
                     self.alarms[key] = event
                 else:

@@ -45,7 +45,7 @@ def test_a_spike_is_replaced_and_raises_no_alarm(seed):
 def test_a_burst_is_replaced_whole(burst, repair, spikes):
     bench = Bench(repair=repair)
     for seed in range(spikes):
-        bench.feed([*noisy(200, seed=seed), 25])
+        bench.feed([*noisy(200, seed=seed), 25 + seed])
     cleans = bench.feed([*noisy(300), *burst, *noisy(50, seed=1)])
     assert np.abs(field(cleans, "value") - 10).max() < 1
     assert qualities(cleans[300 + len(burst) :]) == {"good"}
@@ -140,7 +140,7 @@ def test_estimates_run_out_and_the_model_is_kept():
     assert not bench.of(Alarm)[-1].active
 
 
-@pytest.mark.parametrize("dead", [0.0, -9999.0, None], ids=["zero", "rail", "frozen"])
+@pytest.mark.parametrize("dead", [0.0, -50.0, None], ids=["zero", "far", "frozen"])
 def test_a_dead_sensor_is_stuck_and_teaches_nothing(dead):
     bench = Bench()
     last = bench.feed(noisy(400))[-1].raw

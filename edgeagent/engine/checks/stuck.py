@@ -6,12 +6,13 @@ from math import inf, log
 from msgspec import Struct
 
 from edgeagent.engine.verdict.tuning import TUNING
+from edgeagent.times import HOUR, MINUTE
 
-# What loggers and converters write when they have no reading. However often they come, they are no operating point.
-RAILS = frozenset({-99999.0, -32768.0, -9999.0, -7999.0, -6999.0, -999.0, 6999.0, 7999.0, 9999.0, 32767.0, 65535.0})
 _CHANGES = 30  # that a signal must have made before its standing still means anything
 _NEVER = 1e-3  # a mean run this short counts as none
+NIGHT = 18 * HOUR  # for which a signal may always rest at its floor; or for as many values as that has minutes
 _LEVELS = 8
+_DWELL = 8  # repeats
 
 
 class Rest(Struct):
@@ -26,9 +27,11 @@ class Repeats:
     since: int = 0  # the time at which the value first came
     run: int = 0  # how often it has come again; missing readings in between do not reset this
     stuck: bool = False
+    floor: bool = False  # the run lies at the bottom of the signal's range
     restarted: bool = False  # the value has just left a familiar rest
     changes: int = 0
     rises: int = 0
+    dwells: int = 0  # values that stood for a while
     usual: float = 0.0  # mean run
     longest: float = 0.0  # of the runs that were normal, fading
     rests: list[Rest] = field(default_factory=list)
@@ -37,16 +40,17 @@ class Repeats:
         previous = self.value
         if value == previous:
             self.run += 1
+            self.dwells += self.run == _DWELL
             return self.run
         self.changes += 1
-        if previous is not None and value > previous:
+        if previous is None or value > previous:
             self.rises += 1
         if self.run:
             self._end_run()
         else:
             self.restarted = False
             if self.usual:
-                self.usual = 0.99 * self.usual if self.usual > _NEVER else 0.0
+                self.usual = (1 - max(0.01, 1 / self.changes)) * self.usual if self.usual > _NEVER else 0.0
             if self.longest:
                 self.longest = 0.9998 * self.longest if self.longest > 0.5 else 0.0
         self.value, self.since = value, ts
@@ -56,15 +60,16 @@ class Repeats:
         run, level = self.run, self.value
         assert level is not None
         familiar = self.returns_from(level) > 0
-        if level not in RAILS and (self.stuck or run > 3 * self.usual + 4):
+        if self.stuck or run > 3 * self.usual + 4:
             rest = next((rest for rest in self.rests if rest.level == level), Rest(level, 0, 0))
             others = sorted((other for other in self.rests if other is not rest), key=lambda other: other.returns)
             self.rests = [*others[1 - _LEVELS :], Rest(level, rest.returns + 1, max(rest.longest, run))]
-        if not self.stuck and not (familiar and self.usual < 1):
+        # How long a plant rests at the bottom of its range says nothing of how long it may stand elsewhere.
+        if not self.stuck and not (familiar and self.usual < (TUNING.noisy if self.floor else 1)):
             self.usual += (min(run, 10 * self.usual + 10) - self.usual) * max(0.01, 1 / self.changes)
-            self.longest = max(self.longest, run)
-        elif not familiar:  # a habit of freezing at one level or another is learned by degrees
-            self.longest = max(self.longest, min(run, self.limit()))
+        if not self.floor and not (familiar and (self.stuck or self.usual < 1)):
+            # A habit of freezing at one level or another is learned by degrees.
+            self.longest = max(self.longest, min(run, self.limit()) if self.stuck else run)
         self.restarted = familiar and self.usual < TUNING.noisy and run > 3 * self.usual + 4
         self.run, self.stuck = 0, False
 
@@ -75,12 +80,22 @@ class Repeats:
     def returns_from(self, level: float) -> int:
         return next((rest.returns for rest in self.rests if rest.level == level), 0)
 
+    def _longest_at(self, level: float | None) -> int:
+        return next((rest.longest for rest in self.rests if rest.level == level), 0)
+
+    def never_fell(self, rises: int) -> bool:
+        """Whether it has risen at least that often, and done nothing else."""
+        return rises < self.changes == self.rises
+
     def is_stopping(self, returns: int) -> bool:
         """Whether a signal that is noisy when it runs has come to a level that it has returned from so often."""
         return self.usual < TUNING.noisy and self.value is not None and self.returns_from(self.value) >= returns
 
-    def is_stuck(self, jumped: bool, measured: bool) -> bool:
+    def is_stuck(self, ts: int, jumped: bool, measured: bool, floor: bool) -> bool:
         """Decide on a repeat. `jumped` says that it came with a surprise, and `measured` that it is no setpoint."""
+        self.floor = floor
+        if floor and not (jumped or self.stuck) and ts - self.since < NIGHT and self.run < NIGHT // MINUTE:
+            return False
         if self.stuck or (self.rests and self._is_resting()):
             return self.stuck
         if jumped and self.is_noisy():
@@ -103,4 +118,4 @@ class Repeats:
         if self.changes < _CHANGES:
             return inf
         by_chance = 18 / log(1 + 1 / self.usual) if self.usual > _NEVER else 0.0  # once in e¹⁸ runs
-        return max(TUNING.repeats, by_chance, 4 * self.longest)
+        return max(TUNING.repeats, by_chance, 4 * self.longest, 4 * self._longest_at(self.value))

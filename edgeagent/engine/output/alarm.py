@@ -11,6 +11,7 @@ _FADE = 0.99  # of the count of separate faults, per value
 _REPEATED, _CALM = 7.0, 3.0  # that count raises the alarm at the first, and lets it clear below the second
 _PHRASES = {
     "spike": "Readings keep jumping away from the forecast",
+    "code": "The sensor sends a fault code in place of its readings",
     "range": "Readings are outside their limits",
     "rate": "Readings change faster than their limit",
     "missing": "Readings are missing or marked bad by the source",
@@ -48,18 +49,23 @@ class AlarmState:
             return self._keep(ts, {self.concern})
         return self._end_silence(ts)
 
-    def observe_trouble(self, ts: int, reason: str, detail: str | None = None) -> bool:
+    def observe_trouble(self, ts: int, reason: str, detail: str = "", sure: bool = True, old: bool = False) -> bool:
+        """A surprise that was only passed on is not `sure`, and is half a fault. `old` trouble has waited enough."""
         changed = self._end_silence(ts)
         if not self.trouble:
             self.began = ts
-            self.faults = min(self.faults * _FADE + 1, _REPEATED + 1)
+            self.faults = min(self.faults * _FADE + (1 if sure else 0.5), _REPEATED + 1)
         self.trouble += 1
         self.reason_run = self.reason_run + 1 if reason == self.reason else 1
         self.reason, self.sound = reason, 0
         if reason in self.causes:
             return changed
         first = not self.causes.keys() - {self.concern, "stale"}
-        if self.reason_run >= _ON_DELAY or (first and (self.trouble >= 2 * _ON_DELAY or self.faults >= _REPEATED)):
+        if (
+            old
+            or self.reason_run >= _ON_DELAY
+            or (first and (self.trouble >= 2 * _ON_DELAY or self.faults >= _REPEATED))
+        ):
             return self._add(ts, self.began, reason, detail or _PHRASES.get(reason, "Readings are bad"))
         return changed
 

@@ -5,11 +5,14 @@ from math import inf, nan
 from msgspec.structs import replace
 
 from edgeagent.algorithms.base import Quality
+from edgeagent.engine.checks.stuck import NIGHT
 from edgeagent.engine.events import Alarm, Clean, Event, StreamStatus
 from edgeagent.engine.settings import Rules
 from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.verdict.phases import Verdict
-from edgeagent.times import SECOND, format_duration
+from edgeagent.times import MINUTE, SECOND, format_duration
+
+_LONGEST_DOUBT = 5 * MINUTE
 
 
 class Outlet:
@@ -24,12 +27,6 @@ class Outlet:
         value = None if quality == "bad" else reading
         fields = (self.state.run, self.state.seq + 1, value, reading, quality, reason, None, None, None, None)
         self.publish(Clean(self.rules.pipeline, self.name, ts, *fields), out)
-
-    def pass_late(self, ts: int, raw: float, out: list[Event]) -> None:
-        if self.rules.low <= raw <= self.rules.high:
-            self.pass_on(ts, raw, "suspect", "late", out)
-        else:
-            self.pass_on(ts, raw, "bad", "range" if -inf < raw < inf else "missing", out)
 
     def settle(self, verdict: Verdict, out: list[Event]) -> None:
         """Let the values that wait under `confirm` go, now that a later one has been judged."""
@@ -51,7 +48,8 @@ class Outlet:
         if state.waiting and not waited:
             self.release(out)
             clean = replace(clean, seq=state.seq + 1)
-        sound = reason is None or reason == "step" or clean.quality == "corrected"
+        sound = reason is None or reason in ("step", "reset") or clean.quality == "corrected"
+        sure = sound or reason != "spike" or clean.quality != "suspect"
         if self.rules.repair == "never" and clean.quality in ("estimated", "corrected", "bad"):
             clean = replace(clean, value=clean.raw, quality="bad" if clean.raw is None else "suspect")
         changed = not state.seq
@@ -59,40 +57,80 @@ class Outlet:
             state.run = ts + (state.last is not None and ts == state.run)  # a new run must differ from the old
             state.alarm.ts = ts
             clean = replace(clean, run=state.run)
-        state.seq, state.last = clean.seq, clean
+        state.seq = clean.seq
+        if reason != "late":
+            state.last = clean
         out.append(clean)
         if sound:
             changed |= state.alarm.observe_sound(ts)
         elif reason and reason not in ("late", "gap", "stale") and not (self.rules.sparse and reason == "missing"):
-            changed |= state.alarm.observe_trouble(ts, reason, self._stuck_for(ts) if reason == "stuck" else None)
+            detail = self._stuck_for(ts) if reason == "stuck" else ""
+            old = reason == "stuck" and ts - state.judge.repeats.since > NIGHT
+            changed |= state.alarm.observe_trouble(ts, reason, detail, sure, old)
         if changed:
             out.append(self.alarm())
 
     def _stuck_for(self, ts: int) -> str:
         repeats = self.state.judge.repeats
+        if not repeats.stuck:
+            return f"Value only flickers around {repeats.value:g}"
         return f"Value has stayed at {repeats.value:g} for {format_duration(max(ts - repeats.since, 0))}"
 
     def deadline(self, period: int) -> float:
         """When, on the silence clock, `expire` will have something to do."""
         silence = self.state.silence
         stale = silence.deadline(self.rules.stale_after, period)
-        return min(stale, silence.heard + max(2.5 * period, SECOND)) if self.state.waiting else stale
+        if self.state.waiting or self._stands_in_doubt():
+            wait = max(2.5 * period, SECOND)
+            return min(stale, silence.heard + (min(wait, _LONGEST_DOUBT) if self.rules.gaps == "hold" else wait))
+        return stale
+
+    def _stands_in_doubt(self) -> bool:
+        """Under `gaps: hold` the last message stands until the next, which may never come."""
+        last, rules = self.state.last, self.rules
+        if rules.gaps != "hold" or last is None or rules.sparse:
+            return False
+        return last.quality == "estimated" or (last.quality, last.reason) == ("suspect", "spike")
+
+    def conclude(self, out: list[Event]) -> None:
+        """No further value has come. So those that wait go as they are, and a reading that is held was true."""
+        self.release(out)
+        state, last = self.state, self.state.last
+        if last is None or not self._stands_in_doubt():
+            return
+        last = replace(last, seq=state.seq + 1, run=state.run)
+        if last.reason in ("spike", "relation") and last.raw is not None:
+            fell = self.rules.kind == "total" and last.raw < state.total.top
+            state.judge.believe(last.ts, last.raw)
+            state.total.top = last.raw
+            self.publish(replace(last, value=last.raw, quality="good", reason="reset" if fell else "step"), out)
+        else:
+            self.publish(replace(last, value=None, quality="bad"), out)
 
     def expire(self, now: int, last_ts: int, period: int, out: list[Event]) -> None:
         """Act on a deadline that has passed. `last_ts` is the time of the stream's last value."""
-        self.release(out)
+        self.conclude(out)
         silence = self.state.silence
-        if silence.deadline(self.rules.stale_after, period) < now:
+        if silence.deadline(self.rules.stale_after, period) >= now:
+            return
+        if silence.stale:  # for longer than it usually is at this time of day
+            allowed, silence.excused = silence.excused, 0.0
+            self._raise_silence(last_ts + round(allowed), last_ts, allowed, out)
+        else:
             allowed = silence.allowed(self.rules.stale_after, period)
+            silence.begin(last_ts)
             self.go_stale(last_ts + round(allowed), last_ts, allowed, out)
 
     def go_stale(self, ts: int, since: int, silent_for: float | None, out: list[Event]) -> None:
-        state = self.state
-        if state.silence.stale:
-            return
-        state.silence.stale = True
-        self.pass_on(ts, nan, "bad", "stale", out)
-        if state.alarm.observe_silence(ts, since, silent_for):
+        silence = self.state.silence
+        if not silence.stale:
+            silence.stale = True
+            self.pass_on(ts, nan, "bad", "stale", out)
+            if not silence.excused:
+                self._raise_silence(ts, since, silent_for, out)
+
+    def _raise_silence(self, ts: int, since: int, silent_for: float | None, out: list[Event]) -> None:
+        if self.state.alarm.observe_silence(ts, since, silent_for):
             out.append(self.alarm())
 
     def alarm(self) -> Alarm:
@@ -102,4 +140,6 @@ class Outlet:
         return Alarm(self.rules.pipeline, self.name, alarm.ts, bool(reasons), reasons, alarm.since, message)
 
     def status(self, period: int) -> StreamStatus:
-        return StreamStatus(self.rules.pipeline, self.name, self.rules.algorithm, period, self.state.last, self.alarm())
+        return StreamStatus(
+            self.rules.pipeline, self.name, self.rules.algorithm, period, self.state.last, self.alarm(), self.rules.kind
+        )

@@ -41,6 +41,8 @@ class Dispute(Struct):
         error = abs(raw - expected)
         if error < 2 * judge.scale.deviation(spread) or self.truce or not isinstance(model, RelatedModel):
             return False
+        if stream.rules.kind != "measurement":  # these move by their own rules
+            return False
         if isinstance(judge.phase, Doubting | Erratic) or judge.is_outside(raw, 1.0 if self.rows else 0.4):
             return False
         if not self.rows and judge.repeats.returns_from(raw):  # it has rested here before

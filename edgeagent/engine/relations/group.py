@@ -68,7 +68,8 @@ class Group(Runner):
             out.append(Dropped(self.plan.name, stream.name, "retained"))
             return
         aside = self.timeline.add(signal, sample, now)
-        if sample.source != "historical" and (signal, sample, "duplicate") not in aside:
+        heartbeat = stream.rules.gaps == "hold" and not sample.retained and not stream.state.silence.stale
+        if sample.source != "historical" and (heartbeat or (signal, sample, "duplicate") not in aside):
             stream.state.silence.hear(now)
         self._answer(aside, out)
         self._close_rows(now, out)
@@ -88,7 +89,7 @@ class Group(Runner):
             if fate == "duplicate" or fate == "superseded":
                 out.append(Dropped(self.plan.name, stream.name, fate))
             elif fate == "early":
-                stream.take(sample.ts, sample.value, stream.fault(sample), (nan, nan), self.model, out)
+                stream.take(sample.ts, sample.value, stream.fault(sample, out), (nan, nan), self.model, out)
             elif stream.rules.sparse:
                 self._take_late(stream, sample, out)
             else:
@@ -100,7 +101,7 @@ class Group(Runner):
         rows_ago = (rows.state.closed or 0) - rows.index(sample.ts)
         if model.learn_late(signal, rows_ago, nan):
             forecast = model.expect_late(signal, rows_ago)
-            reading = Reading(sample.ts, sample.value, stream.fault(sample))
+            reading = Reading(sample.ts, sample.value, stream.fault(sample, out))
             learned = self.crosscheck.state.target.take(stream, reading, forecast, model, out)
             model.learn_late(signal, rows_ago, learned)
         else:
@@ -124,10 +125,12 @@ class Group(Runner):
             if sample is None:
                 readings.append(stream.stand_in(closed.ts, stream.signal in closed.overdue))
             elif stream.signal in closed.row.answered:
-                usable = stream.rules.low <= sample.value <= stream.rules.high and sample.source != "uncertain"
+                usable = not stream.is_unusable(sample.value) and sample.source != "uncertain"
                 readings.append(Reading(sample.ts, sample.value if usable else nan, silent=True))
             else:
-                readings.append(Reading(sample.ts, sample.value, stream.fault(sample)))
+                readings.append(Reading(sample.ts, sample.value, stream.fault(sample, out)))
+        if any(stream.state.codes.unlearn for stream in self.streams):
+            self.relearn()
         self.take_row(closed.ts, readings, out)
         self.after_row(closed.ts, out)
         for stream in self.streams:

@@ -38,6 +38,8 @@ def _stream(old: Map) -> Map:
 
 def _judge(guard: Map) -> Map:
     judge = {key: guard[key] for key in ("scale", "repeats", "last", "low", "high", "absent", "surge", "ordinary")}
+    if judge["repeats"]["changes"]:
+        judge["repeats"]["rises"] += 1  # the first value now counts as one
     if (spells := guard["spells"])["count"] >= 3:  # a habit, which is now kept as a part of the range
         judge |= {"low": min(guard["low"], spells["low"]), "high": max(guard["high"], spells["high"])}
     return judge | {"phase": _phase(guard), "record": guard["moves"], "spells": spells["count"]}

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from edgeagent.engine.checks.codes import Codes
 from edgeagent.engine.checks.limits import Rate
+from edgeagent.engine.checks.totals import Total
 from edgeagent.engine.events import Clean
+from edgeagent.engine.kinds import Nature
 from edgeagent.engine.output.alarm import AlarmState
 from edgeagent.engine.output.fallback import Fallback, Horizon
 from edgeagent.engine.timing.silence import Silence
@@ -15,6 +18,9 @@ class StreamState:
     judge: Judge = field(default_factory=Judge)
     fallback: Fallback = field(default_factory=Fallback)
     horizon: Horizon = field(default_factory=Horizon)
+    nature: Nature = field(default_factory=Nature)
+    codes: Codes = field(default_factory=Codes)
+    total: Total = field(default_factory=Total)
     rate: Rate = field(default_factory=Rate)
     alarm: AlarmState = field(default_factory=AlarmState)
     silence: Silence = field(default_factory=Silence)

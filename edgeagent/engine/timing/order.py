@@ -9,6 +9,8 @@ from edgeagent.times import SECOND
 DUPLICATE, LATE = -1, 0  # what `Clock.place` returns in place of a count of rows
 LEAP = 20  # periods; a time further ahead than this may be a stray one
 RESET_AFTER = 4  # late values in order among themselves; one more means that the source's clock was set back
+_SHARING = 5
+_MOST_COPIES = 4  # beyond which equal values are a backlog
 
 
 def is_leap(sample: Sample, last: int, period: int) -> bool:
@@ -35,17 +37,27 @@ class Clock:
     late_ts: int = 0
     late_value: float = 0.0
     late_run: int = 0
+    reset_after: int = 0  # on the silence clock; until then, late values are no sign of a reset
+    sharing: int = 0  # grows when different values share a time, and shrinks at each new time
+    copies: int = 0  # of the last value, that were dropped
 
     def takes_as_due(self, sample: Sample, period: int) -> bool:
         """Take a live value that comes just one settled period after the last, as no rule of time has a say in it."""
         if sample.ts - period != self.ts or sample.source != "ok" or sample.retained or not sample.timed:
             return False
-        if self.late_run or not self.timed or self.cadence.intervals or self.cadence.doubted or not period:
+        if (
+            self.late_run
+            or self.sharing
+            or not self.timed
+            or self.cadence.intervals
+            or self.cadence.doubted
+            or not period
+        ):
             return False
         self.ts, self.value = sample.ts, sample.value
         return True
 
-    def place(self, sample: Sample, fixed_period: int, on_change: bool) -> int:
+    def place(self, sample: Sample, fixed_period: int, on_change: bool, may_reset: bool = True) -> int:
         """How many periods after the last value this one lies (1 if there is no gap), or DUPLICATE or LATE."""
         ts, last = sample.ts, self.ts
         rows = 1
@@ -57,16 +69,25 @@ class Clock:
             return LATE
         elif ts > last:
             rows = self._rows(sample, ts - last, fixed_period)
+            self.sharing -= self.sharing > 0
             if not fixed_period:
                 self.cadence.observe(ts - last, on_change)
         elif sample.timed:  # arrival times may tie or step back, and still be in order
-            if ts == last and same(sample.value, self.value):
+            if ts == last and not same(sample.value, self.value):
+                self.sharing = min(self.sharing + 2, 10 * _SHARING)
+            elif ts == last and self.sharing < _SHARING:
                 return DUPLICATE
-            if ts < last and not self._was_reset(sample):
+            if ts < last and not (self._is_run_of_late(sample) and may_reset):
                 return DUPLICATE if self.late_run < 0 else LATE
             self.jitter = 0.0
         self.ts, self.value, self.timed, self.late_run = ts, sample.value, sample.timed, 0
         return rows
+
+    def is_copy(self, sample: Sample, period: int) -> bool:
+        """Whether a value without a time is the last one again, sent far sooner than the next is due."""
+        soon = not sample.timed and self.ts is not None and 20 * abs(sample.ts - self.ts) < period
+        self.copies = self.copies + 1 if soon and sample.value == self.value else 0
+        return 0 < self.copies <= _MOST_COPIES
 
     def _rows(self, sample: Sample, interval: int, fixed_period: int) -> int:
         period = fixed_period or self.cadence.period
@@ -83,12 +104,12 @@ class Clock:
         self.jitter = 0.8 * offset if abs(offset) < 0.5 * period else 0.0
         return rows
 
-    def _was_reset(self, sample: Sample) -> bool:
+    def _is_run_of_late(self, sample: Sample) -> bool:
         run = abs(self.late_run)
         if run and sample.ts == self.late_ts and same(sample.value, self.late_value):
             self.late_run = -run  # marks a duplicate of a late value
             return False
-        self.late_run = run + 1 if run and sample.ts >= self.late_ts else 1
+        self.late_run = min(run + 1, 10_000) if run and sample.ts >= self.late_ts else 1
         self.late_ts, self.late_value = sample.ts, sample.value
         return self.late_run > RESET_AFTER
 

@@ -145,7 +145,11 @@ class Timeline:
         ts, before, late_run = sample.ts + pace.offset, pace.clock.ts, abs(pace.clock.late_run)
         if sample.source == "historical" and before is not None and ts < before:
             return [(signal, sample, "late")]
-        place = pace.clock.place(replace(sample, ts=ts) if pace.offset else sample, self.period, False)
+        rushed = self.state.rows.rushed  # while live values go on at their own pace, late ones are a backfill
+        may_reset = now - pace.heard > 2.5 * max(self.period, pace.usual) or (
+            rushed is not None and rushed >= pace.heard
+        )
+        place = pace.clock.place(replace(sample, ts=ts) if pace.offset else sample, self.period, False, may_reset)
         if place in (DUPLICATE, LATE):
             return [(signal, sample, "duplicate" if place == DUPLICATE else "late")]
         if before is not None and ts < before - (0 if sample.timed else self.period):

@@ -9,7 +9,7 @@ class Tuning:
     gate: float = 4.6  # standard deviations, which Gaussian noise passes once in 240,000 values
     moves: float = 3.0  # usual changes; a smaller error is not worth repairing
     steps: float = 2.5  # of the sensor's resolution
-    fast: float = 0.06  # per value: how soon the errors' size follows a noisy spell
+    fast: float = 0.1  # per value: how soon the errors' size follows a noisy spell
     slow: float = 0.004  # and its long-run level
     clip: float = 4.0  # standard deviations that one error counts for, so that it cannot blind the gate
 
@@ -26,6 +26,7 @@ class Tuning:
     odds: float = 2.0  # spikes needed for each real move of that size
     long_odds: float = 6.0  # and to replace a second reading that errs the same way
     settle: int = 4  # values after a real move, in which the signal may well move again
+    usual: float = 2.0  # real moves for each spike, beyond which a surprise of that size is not even doubted
     crowd: int = 2  # other streams surprised at the same time, which make it the plant's doing
     crowd_share: float = 0.02  # of a large pipeline's streams, where some are always surprised
 

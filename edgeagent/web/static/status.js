@@ -81,7 +81,7 @@ function showDetail(detail) {
   byId("chart").hidden = !detail;
   if (!detail) return fill("facts", [element("dd", "", "The agent has no such stream.")]);
 
-  const { status: { algorithm, last, alarm }, period, model, forecast, points } = detail;
+  const { status: { algorithm, kind, last, alarm }, period, model, forecast, points } = detail;
   const facts = [];
   if (last) {
     const raw = last.raw == null || last.raw === last.value ? "" : `, read as ${figure(last.raw)}`;
@@ -92,6 +92,7 @@ function showDetail(detail) {
     const [value, lower, upper] = [forecast.value, forecast.lower, forecast.upper].map((it) => figure(it.at(-1), 5));
     facts.push(["forecast", `${value} (${lower} to ${upper}) at ${clock(forecast.ts + forecast.value.length * forecast.period)}`]);
   }
+  facts.push(["kind", kind]);
   if (model) facts.push(["model", model]);
   else if (!last || last.quality === "learning") facts.push(["model", "Still learning, so only the fixed checks apply."]);
   if (last && !points.length) facts.push(["history", "The chart starts afresh at a restart, and no value has come since."]);
