@@ -34,19 +34,23 @@ def _time(text):
     return from_datetime(datetime.fromisoformat(text))
 
 
-def run(entry, **settings):
-    """By tag: the verdict on each reading, and the times at which an alarm gained a reason other than silence."""
+def events_of(entry, **settings):
     table = _table(entry["file"])
     rows = [(_time(row.pop("ts")), [(tag, float(cell), False) for tag, cell in row.items() if cell]) for row in table]
     feeds = {tag: [Feed("p", tag, (), 0)] for tag in table[0]}
-    cleans, raised, reasons = defaultdict(list), defaultdict(list), defaultdict(set)
     for _, events in replay(make_config(**{"horizon": 0} | settings), rows, feeds, counted=False):
-        for event in events:
-            if isinstance(event, Clean) and event.raw is not None:
-                cleans[event.stream].append(event)
-            elif isinstance(event, Alarm):
-                raised[event.stream] += [event.ts] * bool(set(event.reasons) - reasons[event.stream] - {"stale"})
-                reasons[event.stream] = set(event.reasons)
+        yield from events
+
+
+def run(entry, **settings):
+    """By tag: the verdict on each reading, and the times at which an alarm gained a reason other than silence."""
+    cleans, raised, reasons = defaultdict(list), defaultdict(list), defaultdict(set)
+    for event in events_of(entry, **settings):
+        if isinstance(event, Clean) and event.raw is not None:
+            cleans[event.stream].append(event)
+        elif isinstance(event, Alarm):
+            raised[event.stream] += [event.ts] * bool(set(event.reasons) - reasons[event.stream] - {"stale"})
+            reasons[event.stream] = set(event.reasons)
     return cleans, raised
 
 

@@ -84,7 +84,7 @@ class Intake(Outlet):
             return
         if state.codes.observe_jump(ts, raw, code, abs(code - judge.last) <= state.nature.jump, judge.repeats):
             self._adopt()
-            state.codes.unlearn = state.seq < _YOUNG
+            state.unlearn = state.seq < _YOUNG
             judge.disown(code, raw)
 
     def _mind_total(self, ts: int, raw: float, out: list[Event]) -> str | None:

@@ -39,6 +39,7 @@ class Lone(Runner):
     def __init__(self, plan: Plan, name: str, saved: bytes | None = None) -> None:
         state = _State(StreamState(), Clock()) if saved is None else codec.load(saved, _State)
         self.clock = state.clock
+        self.clock.steady &= bool(plan.period or self.clock.cadence.settled)  # `period` may no longer be set
         self.before_leap = state.before_leap
         self.stream = Stream(name, 0, plan, state.stream)
         super().__init__(plan, (self.stream,), state.model)
@@ -59,7 +60,7 @@ class Lone(Runner):
         elif not self._place(sample, now, out):
             return
         fault = stream.fault(sample, out)
-        if stream.state.codes.unlearn:
+        if stream.state.unlearn:
             self.relearn()
         model = self.model
         forecast = model.expect(ts, (nan if fault else raw,))[0]

@@ -9,6 +9,7 @@ from typing import Any
 from edgeagent.algorithms.base import Z95, Array, Model
 from edgeagent.engine.events import Event, Fitted, Forecast, Notice, Sample
 from edgeagent.engine.kinds import on_circle
+from edgeagent.engine.output.bounds import bounded, plausible
 from edgeagent.engine.output.fallback import Fallback, Horizon
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.stream import Reading, Stream
@@ -68,7 +69,7 @@ class Runner(ABC):
         for stream in self.streams:
             stream.state.judge, stream.state.fallback, stream.state.horizon = Judge(), Fallback(), Horizon()
             stream.state.fitted_wait = stream.state.fitted_count = 0
-            stream.state.codes.unlearn = False
+            stream.state.unlearn = False
 
     def bridge(self, ts: int, missed: int, out: list[Event], fill: bool = True) -> None:
         """Cross the rows before `ts` that had no sample: fill the first, skip the middle, and hold the last."""
@@ -131,7 +132,7 @@ class Runner(ABC):
             scale, last = state.judge.scale, state.judge.last
             sigma, least = scale.cover * scale.sigma, scale.cover * scale.deviation(0.0)
             widths = [sigma * spread if sigma * spread > least else least for spread in spreads]
-            leads = [value - last for value in stream.plausible(values)]
+            leads = [value - last for value in plausible(values, state.judge, rules)]
             values, widths = state.horizon.shape(last, leads, widths, state.fallback.weight, probe)
             if rules.kind == "angle":
                 values = [on_circle(value, state.judge.low < 0) for value in values]
@@ -139,7 +140,7 @@ class Runner(ABC):
             widths = [Z95 * spread for spread in spreads]
         lower, upper = list(map(sub, values, widths)), list(map(add, values, widths))
         if rules.robust and 2 * max(widths) > state.judge.high - state.judge.low:
-            lower, upper = stream.bounded(values, widths)
+            lower, upper = bounded(values, widths, state.judge, rules)
         return Forecast(rules.pipeline, stream.name, ts, self.model.period, values, lower, upper)
 
     def fitted(self, stream: Stream) -> Fitted | None:

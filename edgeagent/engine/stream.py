@@ -9,6 +9,7 @@ from edgeagent.algorithms.base import HUGE, Z95, Model, Quality
 from edgeagent.engine.events import Clean, Event
 from edgeagent.engine.intake import Intake
 from edgeagent.engine.kinds import TURN, on_circle
+from edgeagent.engine.output.bounds import bounded, plausible
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.verdict.phases import DOUBTED, GOOD, REPLACED, Doubting, Learning, Tracking, Verdict
@@ -65,7 +66,7 @@ class Stream(Intake):
         if rules.robust:
             spread, weight = spread or 1.0, state.fallback.weight
             plain = rules.kind == "measurement" and judge.low <= proposed <= judge.high
-            lead = (proposed if plain else self.plausible([proposed])[0]) - last
+            lead = (proposed if plain else plausible([proposed], judge, rules)[0]) - last
             if judge.absent and fault:  # the last value ages, and a model of any worth gains on it
                 weight = 1 - (1 - weight) ** (judge.absent + 1)
             estimate = expected = last + weight * lead
@@ -95,9 +96,10 @@ class Stream(Intake):
                 verdict = judge.judge(ts, raw, nearer, proposed, spread, rules)
                 if verdict.quality == "good":
                     state.fallback.observe(lead / spread, (raw - last) / spread)
+            quality, reason, learned = "good", None, raw
             if verdict is not GOOD:
                 verdict = self._act_on(verdict, ts, model)
-            quality, reason, learned = verdict.quality, verdict.reason, raw if verdict.quality == "good" else nan
+                quality, reason, learned = verdict.quality, verdict.reason, raw if verdict.quality == "good" else nan
             if state.waiting:
                 self.settle(verdict, out)
         else:
@@ -113,12 +115,12 @@ class Stream(Intake):
         error = raw - expected
         if rules.kind != "measurement" and rules.robust:
             if rules.kind == "angle":
-                expected, error = on_circle(expected, judge.low < 0), remainder(error, TURN) if reading else error
+                expected, error = on_circle(expected, judge.low < 0), nan if reading is None else remainder(error, TURN)
             elif rules.kind == "total" and value is not None:
                 state.total.top = value
         lower, upper = expected - width, expected + width
-        if 2 * width > judge.high - judge.low and rules.robust:
-            [lower], [upper] = self.bounded([expected], [width])
+        if 2.0 * width > judge.high - judge.low and rules.robust:
+            [lower], [upper] = bounded([expected], [width], judge, rules)
         clean = Clean(
             rules.pipeline, self.name, ts, state.run, state.seq + 1, value, reading, quality, reason,
             expected, lower, upper, None if reading is None else score(error, sigma),
@@ -161,30 +163,6 @@ class Stream(Intake):
             return verdict
         self.state.horizon.origin += turn
         return Verdict("good", verdict.reason, verdict.moved or (raw,))
-
-    def plausible(self, proposed: list[float]) -> list[float]:
-        """A model's forecasts, kept to what a stream of this kind and this range could do."""
-        rules, judge = self.rules, self.state.judge
-        low, high = min(judge.low, judge.last), max(judge.high, judge.last)
-        if rules.kind in ("state", "setpoint"):
-            low = high = judge.last
-        elif rules.kind == "total" or judge.repeats.never_fell(1):
-            low, high = judge.last, inf
-        elif rules.kind == "angle" or rules.sparse:  # a few measurements do not show the range
-            low, high = -inf, inf
-        else:
-            low, high = low - (high - low) / 2, high + (high - low) / 2
-        low, high = max(low, rules.low), min(high, rules.high)
-        return [low if each < low else high if each > high else each for each in proposed]
-
-    def bounded(self, values: list[float], widths: list[float]) -> tuple[list[float], list[float]]:
-        """Their intervals, which leave the known range by no more than it is wide."""
-        judge = self.state.judge
-        low, high = min(judge.low, judge.last), max(judge.high, judge.last)
-        margin = inf if self.rules.sparse or self.rules.kind in ("total", "angle") else high - low
-        low, high = min(low - margin, *values), max(high + margin, *values)
-        pairs = list(zip(values, widths, strict=True))
-        return [max(value - width, low) for value, width in pairs], [min(value + width, high) for value, width in pairs]
 
     def _passed_on(self) -> float | None:
         """The last reading, if it was doubted but not replaced. It may be true, so the next is expected beside it."""

@@ -60,5 +60,6 @@ def test_a_backfill_with_restarts_agrees_with_replay(tmp_path):
             assert live(kind, name) == by_time(it["payload"] for it in replayed if it["topic"] == topic)
         assert any(alarm["active"] for alarm in live("alarm", name).values()) == (name == "flow")
     repaired = [clean["value"] for clean in live("clean", "flow").values()]
-    assert np.abs(repaired - truth["flow"])[FAULT].max() < 0.5
+    shown = truth["flow"][: FAULT.start]
+    assert np.abs(repaired - np.clip(truth["flow"], shown.min(), shown.max()))[FAULT].max() < 0.5
     assert live("model", "flow")[max(live("model", "flow"))]["params"]["links"]["speed"]["delay"] == 0

@@ -57,7 +57,7 @@ def test_it_loads_nothing_and_outside_text_stays_text(opened):
 def test_the_chart_has_every_value_and_a_sentinel_does_not_flatten_it(opened):
     points = opened.execute_script("return chart.sources")
     assert len(points) == 900
-    assert points[300][:2] + points[300][5:] == [(START + 300 * 60) * 1000, -9999, "estimated", "spike"]
+    assert points[300][:2] + points[300][5:] == [(START + 300 * 60) * 1000, -9999, "estimated", "code"]
     assert 30 < opened.execute_script("return chart.plot.scales.y.min") < 45
     red = """const { width, height } = chart.plot.ctx.canvas, x = chart.plot.valToPos(arguments[0], 'x', true);
         const column = chart.plot.ctx.getImageData(x, 0, 1, height).data;

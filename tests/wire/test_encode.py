@@ -24,7 +24,13 @@ def encode(events, *pipelines, topic="in/#1", **output):
 def test_each_event_has_its_topic_and_payload():
     events = [CLEAN, FORECAST, ALARM, FITTED, Dropped("p", "a", "duplicate"), Notice("p", "a", "info", "x")]
     alarm = {"ts": "2026-03-02T08:00:00.001Z", "active": True, "reasons": ["stuck"], "since": ISO, "message": "Stuck"}
-    model = {"ts": ISO, "algorithm": "ar", "params": {"phi": [0.5], "sigma": None}, "summary": "Calm"}
+    model = {
+        "ts": ISO,
+        "algorithm": "ar",
+        "kind": "measurement",
+        "params": {"phi": [0.5], "sigma": None},
+        "summary": "Calm",
+    }
     assert encode(events) == [
         ("edgeagent/clean/p/a/%2B", FIELDS, False),
         ("edgeagent/forecast/p/a", {"ts": ISO, "period_s": 0.25, "value": [1], "lower": [0.5], "upper": [1.5]}, True),

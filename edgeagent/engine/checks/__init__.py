@@ -1,1 +1,1 @@
-"""Detectors that look at raw readings alone, one to a file."""
+"""Detectors that need no model, one to a file."""

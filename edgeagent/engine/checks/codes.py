@@ -34,7 +34,6 @@ class Visit(Struct):
 class Codes:
     visit: Visit | None = None  # that the last jump began
     past: list[Visit] = field(default_factory=list)
-    unlearn: bool = False  # a young model has been taught what is now known for a code
 
     def learned(self) -> frozenset[float]:
         return frozenset(each.value for each in self.past if each.count >= _VISITS)

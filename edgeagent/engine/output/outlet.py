@@ -49,8 +49,8 @@ class Outlet:
             self.release(out)
             clean = replace(clean, seq=state.seq + 1)
         sound = reason is None or reason in ("step", "reset") or clean.quality == "corrected"
-        sure = sound or reason != "spike" or clean.quality != "suspect"
-        if self.rules.repair == "never" and clean.quality in ("estimated", "corrected", "bad"):
+        quality = clean.quality
+        if self.rules.repair == "never" and quality in ("estimated", "corrected", "bad"):
             clean = replace(clean, value=clean.raw, quality="bad" if clean.raw is None else "suspect")
         changed = not state.seq
         if changed:
@@ -66,7 +66,7 @@ class Outlet:
         elif reason and reason not in ("late", "gap", "stale") and not (self.rules.sparse and reason == "missing"):
             detail = self._stuck_for(ts) if reason == "stuck" else ""
             old = reason == "stuck" and ts - state.judge.repeats.since > NIGHT
-            changed |= state.alarm.observe_trouble(ts, reason, detail, sure, old)
+            changed |= state.alarm.observe_trouble(ts, reason, detail, (quality, reason) != ("suspect", "spike"), old)
         if changed:
             out.append(self.alarm())
 

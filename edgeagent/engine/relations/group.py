@@ -129,7 +129,7 @@ class Group(Runner):
                 readings.append(Reading(sample.ts, sample.value if usable else nan, silent=True))
             else:
                 readings.append(Reading(sample.ts, sample.value, stream.fault(sample, out)))
-        if any(stream.state.codes.unlearn for stream in self.streams):
+        if any(stream.state.unlearn for stream in self.streams):
             self.relearn()
         self.take_row(closed.ts, readings, out)
         self.after_row(closed.ts, out)

@@ -24,6 +24,7 @@ class StreamState:
     rate: Rate = field(default_factory=Rate)
     alarm: AlarmState = field(default_factory=AlarmState)
     silence: Silence = field(default_factory=Silence)
+    unlearn: bool = False  # a young model has been taught what is now known for a fault code
     run: int = 0
     seq: int = 0
     last: Clean | None = None

@@ -39,28 +39,21 @@ class Clock:
     late_run: int = 0
     reset_after: int = 0  # on the silence clock; until then, late values are no sign of a reset
     sharing: int = 0  # grows when different values share a time, and shrinks at each new time
+    steady: bool = False  # nothing about its times is in doubt
     copies: int = 0  # of the last value, that were dropped
 
     def takes_as_due(self, sample: Sample, period: int) -> bool:
         """Take a live value that comes just one settled period after the last, as no rule of time has a say in it."""
-        if sample.ts - period != self.ts or sample.source != "ok" or sample.retained or not sample.timed:
-            return False
-        if (
-            self.late_run
-            or self.sharing
-            or not self.timed
-            or self.cadence.intervals
-            or self.cadence.doubted
-            or not period
-        ):
+        due = self.steady and sample.ts - period == self.ts
+        if not (due and sample.timed and sample.source == "ok") or sample.retained:
             return False
         self.ts, self.value = sample.ts, sample.value
         return True
 
     def place(self, sample: Sample, fixed_period: int, on_change: bool, may_reset: bool = True) -> int:
         """How many periods after the last value this one lies (1 if there is no gap), or DUPLICATE or LATE."""
-        ts, last = sample.ts, self.ts
-        rows = 1
+        ts, last, cadence = sample.ts, self.ts, self.cadence
+        rows, self.steady = 1, False
         if last is None:
             pass
         elif self.timed and not sample.timed and sample.value != sample.value:
@@ -71,7 +64,7 @@ class Clock:
             rows = self._rows(sample, ts - last, fixed_period)
             self.sharing -= self.sharing > 0
             if not fixed_period:
-                self.cadence.observe(ts - last, on_change)
+                cadence.observe(ts - last, on_change)
         elif sample.timed:  # arrival times may tie or step back, and still be in order
             if ts == last and not same(sample.value, self.value):
                 self.sharing = min(self.sharing + 2, 10 * _SHARING)
@@ -81,6 +74,8 @@ class Clock:
                 return DUPLICATE if self.late_run < 0 else LATE
             self.jitter = 0.0
         self.ts, self.value, self.timed, self.late_run = ts, sample.value, sample.timed, 0
+        settled = bool(fixed_period) or (cadence.settled and not (cadence.intervals or cadence.doubted))
+        self.steady = settled and sample.timed and not self.sharing
         return rows
 
     def is_copy(self, sample: Sample, period: int) -> bool:

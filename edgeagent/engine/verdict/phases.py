@@ -135,7 +135,8 @@ class Judge:
         if self.record.pending is not None:
             self.record.observe(self.record.pending, value)
         run = repeats.observe(ts, value)
-        dead = self.flicker.observe(value, not run, scale.resolution) or (run and self._has_frozen(ts))
+        near = self.flicker.run or abs(value - previous) <= 1.5 * scale.resolution
+        dead = (near and self.flicker.observe(value, previous, scale)) or (run and self._has_frozen(ts))
         if dead and rules.gaps != "hold" and rules.kind in ("measurement", "angle"):
             return self._withhold(Stuck(), STUCK)
         if type(phase) is Erratic:
