@@ -15,7 +15,7 @@ from benchmarks import cleaning, field, signals
 from edgeagent.engine.verdict.tuning import TUNING
 from tests.support.data import ROOT
 
-TESTS = [f"tests/engine/test_{name}.py" for name in ("values", "repair", "fallback", "group_faults")]
+TESTS = [f"tests/engine/test_{name}.py" for name in ("repair", "fallback", "values", "dead_sensors")]
 DOUBLED = """
 import sys, pytest
 from edgeagent.engine.verdict.tuning import TUNING

@@ -19,4 +19,6 @@ pipelines:
     topic: plant/#                    # each stream under this filter gets a model of its own
     # limits: {min: 0, max: 500}      # what the sensors cannot really read
     # gaps: hold                      # for sources that report only changes
+    # repair: never                   # or always; by default a sensor must earn it
+    # tags: [{match: "*/energy", kind: total}]   # where what is learned is wrong
     # horizon: 12                     # forecast steps; 0 for none

@@ -28,6 +28,8 @@ class Intake(Outlet):
         exempt = self._declared in ("state", "setpoint") or not self.rules.robust
         self._codes = frozenset() if exempt else USUAL | learned if learned else USUAL
         self.rules = self._plan.rules_for(self.signal, self._declared or self.state.nature.kind)
+        if self.rules.kind != "total":
+            self.state.total.top = -inf
 
     def review(self) -> None:
         state, nature, before = self.state, self.state.nature, self.rules.kind
@@ -79,7 +81,7 @@ class Intake(Outlet):
 
     def _mind_jump(self, ts: int, raw: float) -> None:
         state, judge, code = self.state, self.state.judge, self.state.nature.value
-        state.nature.observe_jump(raw)
+        state.nature.observe_jump(raw, judge)
         if self.rules.kind in ("state", "setpoint", "angle"):
             return
         if state.codes.observe_jump(ts, raw, code, abs(code - judge.last) <= state.nature.jump, judge.repeats):

@@ -69,10 +69,12 @@ class Nature:
             return "state"
         return "setpoint" if self.dwells >= _DWELLS * self.changes and not judge.is_measured() else "measurement"
 
-    def observe_jump(self, value: float) -> None:
+    def observe_jump(self, value: float, judge: Judge) -> None:
         """A wind vane passes north both ways, and a wheel one way. A pump that stops goes to 0 exactly."""
-        if 0 < min(value, self.value) < max(value, self.value) <= TURN and abs(value - self.value) > 0.9 * TURN:
-            self.wraps = min(self.wraps + 1, _WRAPS)
+        if 0 < min(value, self.value) < max(value, self.value) <= TURN and abs(value - self.value) > _WRAP:
+            self.wraps = min(self.wraps + (abs(value - self.value) > 0.9 * TURN), _WRAPS)
+            if self.kind != "angle" and 0 <= judge.low <= judge.high <= TURN and judge.high > _WRAP:
+                judge.unsettled = max(judge.unsettled, 1)  # it may yet prove one, so this is not to be repaired
 
     def has_fallen(self) -> None:
         self.kind, self.streak = "measurement", 0

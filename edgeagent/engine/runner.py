@@ -9,7 +9,7 @@ from typing import Any
 from edgeagent.algorithms.base import Z95, Array, Model
 from edgeagent.engine.events import Event, Fitted, Forecast, Notice, Sample
 from edgeagent.engine.kinds import on_circle
-from edgeagent.engine.output.bounds import bounded, plausible
+from edgeagent.engine.output.bounds import bounded, only_rises, plausible
 from edgeagent.engine.output.fallback import Fallback, Horizon
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.stream import Reading, Stream
@@ -136,6 +136,8 @@ class Runner(ABC):
             values, widths = state.horizon.shape(last, leads, widths, state.fallback.weight, probe)
             if rules.kind == "angle":
                 values = [on_circle(value, state.judge.low < 0) for value in values]
+            elif state.judge.absent and state.last and state.last.value and only_rises(state.judge, rules):
+                values = [max(value, state.last.value) for value in values]  # a jump in doubt has been published
         else:
             widths = [Z95 * spread for spread in spreads]
         lower, upper = list(map(sub, values, widths)), list(map(add, values, widths))

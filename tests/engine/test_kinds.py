@@ -134,11 +134,11 @@ def test_a_total_keeps_its_rises_and_is_never_forecast_to_fall(host, case):
     else:
         rng = np.random.default_rng(0)
         values = 1000 + np.cumsum((rng.random(1200) < 0.02) * rng.uniform(1, 200, 1200))
-    bench = through(values, host, restart_at=350, step=MINUTE, forecast_interval="5m")
+    bench = through(values, host, restart_at=350, step=MINUTE, forecast_interval="0s")
     readings = {it.ts: it for it in bench.of(Clean, "x") if it.raw is not None}
     assert all(it.value == it.raw for it in readings.values())
-    believed = [it for it in bench.of(Forecast, "x") if it.ts in readings and readings[it.ts].quality == "good"]
-    assert all(min(it.value) >= readings[it.ts].value for it in believed)
+    forecasts = [it for it in bench.of(Forecast, "x") if it.ts in readings]
+    assert all(min(it.value) >= readings[it.ts].value for it in forecasts)
 
 
 def test_a_total_that_keeps_falling_gets_one_warning_and_passes_unchanged():
@@ -184,6 +184,12 @@ def test_an_angle_passes_north_without_surprise_and_stays_on_the_circle(host, fi
     assert first <= min(published) <= max(published) < first + 360
     assert np.abs((field(cleans, "value") - truth[300:] + 180) % 360 - 180).max() < 5
     assert np.nanmax(np.abs(field(cleans, "score"))) < 8
+
+
+def test_what_may_be_an_angle_is_not_repaired_at_north():
+    values = np.random.default_rng(0).normal(345, 2, 600)
+    values[[200, 300, 400, 500]] = 2, 4, 1, 3
+    assert field(Bench().feed(values), "value").tolist() == values.tolist()
 
 
 @every_host

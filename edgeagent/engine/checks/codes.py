@@ -55,9 +55,10 @@ class Codes:
         near = [each for each in self.past if abs(each.value - previous) < distance / 20]
         if any(each.count >= _VISITS for each in near):
             return False
-        # A long stay, or another value close by, shows a level of the process.
-        exact = repeats.run <= _BRIEF and all(each.value == previous for each in near)
-        visit.count = 1 + sum(each.count for each in near) if exact else -3 * _VISITS
+        if any(each.value != previous for each in near):  # a level of the process has noise of its own
+            visit.count = -3 * _VISITS
+        else:
+            visit.count = max(sum(each.count for each in near) + (1 if repeats.run <= _BRIEF else -1), -3 * _VISITS)
         others = sorted((each for each in self.past if each not in near), key=lambda each: each.count >= _VISITS)
         self.past = [*others[1 - _REMEMBERED :], visit]
         return visit.count == _VISITS

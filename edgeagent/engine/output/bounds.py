@@ -6,12 +6,16 @@ from edgeagent.engine.settings import Rules
 from edgeagent.engine.verdict.phases import Judge
 
 
+def only_rises(judge: Judge, rules: Rules) -> bool:
+    return rules.kind == "total" or judge.repeats.never_fell(1)
+
+
 def plausible(proposed: list[float], judge: Judge, rules: Rules) -> list[float]:
     """A model's forecasts, kept to what a stream of this kind and this range could do."""
     low, high = min(judge.low, judge.last), max(judge.high, judge.last)
     if rules.kind in ("state", "setpoint"):
         low = high = judge.last
-    elif rules.kind == "total" or judge.repeats.never_fell(1):
+    elif only_rises(judge, rules):
         low, high = judge.last, inf
     elif rules.kind == "angle" or rules.sparse:  # a few measurements do not show the range
         low, high = -inf, inf

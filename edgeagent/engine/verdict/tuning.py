@@ -34,7 +34,7 @@ class Tuning:
     repeats: int = 10  # the fewest that can be called stuck
     noisy: float = 3.0  # a signal whose values repeat less often than this, on average, has noise
     calm: int = 6  # readings back in the known range, which end an erratic spell
-    spell: int = 30  # readings at a new level that end one too; a shorter spell is no habit
+    spell: int = 30  # readings at a new level that end one too; also the shortest habit, and the shortest flicker
 
     # Forecasts.
     discount: float = 0.98  # per value, of the errors by which the model's weight is chosen
