@@ -45,8 +45,9 @@ class Nature:
             moves = np.abs(np.diff(phase.values))
             self.wait = _REVIEW_YOUNG
             self.jump = _JUMP * float(np.median(moves[moves > 0])) if np.count_nonzero(moves) > 2 else inf
-        else:
-            self.wait, self.jump = _REVIEW, _JUMP * max(judge.scale.move, judge.scale.resolution) or inf
+        else:  # it grows slowly, or codes among the first values would hide the later ones
+            usual = max(judge.scale.move, judge.scale.resolution)
+            self.wait, self.jump = _REVIEW, min(_JUMP * usual or inf, 1.25 * self.jump)
         if 0 <= min(judge.low, self.value) <= max(judge.high, self.value) <= TURN:
             self.jump = min(self.jump, _WRAP)
         else:
