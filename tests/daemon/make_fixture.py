@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from edgeagent import __version__
+from tests.support import troubled
 from tests.support.plant import ALL, everything
 from tests.support.rig import Rig
 
@@ -28,20 +29,22 @@ def continuation(rig, messages):
     return [{"topic": topic} | clean for topic, payload in payloads for clean in payload.get("samples", [payload])]
 
 
-def main():
-    folder = FIXTURES / __version__
+def write(folder, config, messages_of, saved, journalled, following):
+    """The last three are numbers of rows."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        rig = Rig(Path(scratch), ALL)
-        rig.commit(everything(0, SAVED))
+        rig = Rig(Path(scratch), config)
+        rig.commit(messages_of(0, saved))
         rig.snapshot()
-        rig.commit(everything(SAVED, SAVED + JOURNALLED))
+        rig.commit(messages_of(saved, saved + journalled))
         rig.folder.close()
         for file in (rig.folder.store.path, rig.folder.journal.path):
             shutil.copy(file, folder)
-        messages = everything(SAVED + JOURNALLED, SAVED + JOURNALLED + FOLLOWING)
+        alarms = [it.alarm for it in rig.ledger.memory.processor.engine.statuses() if it.alarm.active]
+        messages = messages_of(saved + journalled, saved + journalled + following)
         records = [
-            {"config": ALL},
+            {"config": config},
+            *({"alarm": [it.pipeline, it.stream, it.reasons, it.since, it.message]} for it in alarms),
             *({"message": [topic, payload.decode()]} for topic, payload in messages),
             *({"clean": clean} for clean in continuation(rig, messages)),
         ]
@@ -51,4 +54,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    write(FIXTURES / __version__, ALL, everything, SAVED, JOURNALLED, FOLLOWING)
+    rows = troubled.SAVED, troubled.JOURNALLED, troubled.FOLLOWING
+    write(FIXTURES / f"{__version__}-troubled", troubled.CONFIG, troubled.messages, *rows)

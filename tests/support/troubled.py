@@ -26,6 +26,9 @@ def messages(start, stop):
             "tags/stuck": 7.5 if late else 10 + noise[1],
             "tags/erratic": 500 * (-1) ** row * (2 + noise[2]) if late else 10 + noise[2],
             "tags/leaping": 10 + noise[3],
+            "tags/total": 0 if row >= SAVED - 5 else 52_000 + 5 * row + noise[0],
+            "tags/coded": 85 if row % 9 == 5 else 10 + noise[1],
+            "tags/angle": 5 * noise[2] % 360,
             "waits/spike": 10 + noise[4] + 50 * (row == SAVED + JOURNALLED - 1),
             "pair/a": 20 + noise[5],
         }
