@@ -71,7 +71,7 @@ class Stream(Intake):
                 weight = 1 - (1 - weight) ** (judge.absent + 1)
             estimate = expected = last + weight * lead
             sigma = judge.scale.deviation(spread)
-            if judge.absent and fault is None and not rules.sparse and (passed := self._passed_on()) is not None:
+            if judge.absent and fault is None and (passed := self._passed_on()) is not None:
                 expected = passed
                 sigma += abs(passed - estimate) / judge.scale.cover
             width = judge.scale.cover * sigma
@@ -166,7 +166,9 @@ class Stream(Intake):
 
     def _passed_on(self) -> float | None:
         """The last reading, if it was doubted but not replaced. It may be true, so the next is expected beside it."""
-        judge = self.state.judge
+        judge, last = self.state.judge, self.state.last
+        if self.rules.sparse and (last is None or last.raw is None):  # it is many rows old
+            return None
         if isinstance(judge.phase, Tracking) or (isinstance(judge.phase, Doubting) and judge.phase.replacing):
             return None
         return judge.repeats.value

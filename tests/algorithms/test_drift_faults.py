@@ -144,3 +144,10 @@ def test_two_identical_inputs(mode):
     assert all_finite(bench)
     assert (field(cleans, "upper") > field(cleans, "lower")).all()
     assert rmse(field(cleans, "expected") - columns["y"][200:]) < 0.06
+
+
+def test_an_analyser_at_its_ceiling_is_expected_to_stay_there():
+    columns = calm(600, 10)
+    columns["y"][400:] = columns["y"][399]
+    cleans = watched(columns).of(Clean, "y")[450:]
+    assert {(clean.reason, clean.expected) for clean in cleans} == {("stuck", columns["y"][399])}
