@@ -1,5 +1,7 @@
 """What the sections of the schema share. A field's `description` is its entry in the reference."""
 
+import re
+from fnmatch import translate
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -20,3 +22,10 @@ Duration = Annotated[str, Meta(pattern=f"^({DURATION_PATTERN})$", examples=["250
 DurationOrAuto = Annotated[str, Meta(pattern=f"^(auto|{DURATION_PATTERN})$", examples=["auto", "250ms", "1h"])]
 DurationOrOff = Annotated[str, Meta(pattern=f"^(off|{DURATION_PATTERN})$", examples=["off", "90d"])]
 DurationAutoOrOff = Annotated[str, Meta(pattern=f"^(auto|off|{DURATION_PATTERN})$", examples=["auto", "off", "5m"])]
+
+
+def wildcards(globs: tuple[str, ...]) -> re.Pattern[str] | None:
+    """Only `*` is special, as tag names are full of brackets."""
+    if not globs:
+        return None
+    return re.compile("|".join(translate(re.sub(r"[\[?]", r"[\g<0>]", glob)) for glob in globs))

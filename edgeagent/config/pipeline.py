@@ -1,6 +1,5 @@
 """A pipeline: which streams, which algorithm, and how strict to be."""
 
-import re
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -8,7 +7,7 @@ from msgspec import Meta
 
 from edgeagent import algorithms
 from edgeagent.algorithms.base import Params
-from edgeagent.config.fields import Duration, DurationAutoOrOff, DurationOrAuto, Section, doc
+from edgeagent.config.fields import Duration, DurationAutoOrOff, DurationOrAuto, Section, doc, wildcards
 from edgeagent.config.wire import Source
 
 Kind = Literal["measurement", "total", "setpoint", "state", "angle"]
@@ -30,14 +29,11 @@ class Tag(Section, frozen=True):
     """A row of the tag list. Every row that matches a stream applies, and a later one wins."""
 
     match: Annotated[str, Meta(min_length=1), doc("A stream's whole name or its last part, in which `*` is any text.")]
-    kind: Annotated[
-        Literal["auto", "measurement", "total", "setpoint", "state", "angle"] | None,
-        doc("What the stream is. `auto` learns it."),
-    ] = None
+    kind: Annotated[Literal["auto", Kind] | None, doc("What the stream is. `auto` learns it.")] = None
 
     def matches(self, stream: str) -> bool:
-        pattern = re.compile(".*".join(map(re.escape, self.match.split("*"))), re.DOTALL)
-        return bool(pattern.fullmatch(stream) or pattern.fullmatch(stream.rpartition("/")[2]))
+        pattern = wildcards((self.match,))
+        return bool(pattern and (pattern.fullmatch(stream) or pattern.fullmatch(stream.rpartition("/")[2])))
 
 
 class Input(Source, frozen=True):

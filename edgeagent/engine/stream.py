@@ -193,15 +193,18 @@ class Stream(Intake):
         """What stands in for a reading. None once that is no better than a guess from the signal's range."""
         state, rules, judge = self.state, self.rules, self.state.judge
         state.estimates += 1
-        if rules.kind == "total" and rules.robust:  # any more might overtake the next reading
-            return None if self.has_run_out() else state.total.top if state.total.top > -inf else judge.last
-        if rules.sparse:  # its few measurements do not show its range
-            return estimate
-        if rules.robust and state.estimates > _ALWAYS_ESTIMATED and 4 * width >= judge.high - judge.low:
+        total = rules.kind == "total"
+        vague = state.estimates > _ALWAYS_ESTIMATED and 4 * width >= judge.high - judge.low
+        if vague and rules.robust and not (total or rules.sparse):
             state.estimates = rules.max_estimates + 1  # so that it does not come and go
-        if self.has_run_out() or not rules.robust:
-            return None if self.has_run_out() else estimate
-        return on_circle(estimate, judge.low < 0) if rules.kind == "angle" else judge.within_range(estimate)
+        if self.has_run_out():
+            return None
+        if total and rules.robust:  # any more might overtake the next reading
+            return state.total.top if state.total.top > -inf else judge.last
+        if rules.sparse or not rules.robust:  # a few measurements do not show the range
+            return estimate
+        low, high = judge.shown()
+        return on_circle(estimate, judge.low < 0) if rules.kind == "angle" else min(max(estimate, low), high)
 
     def has_run_out(self) -> bool:
         return self.state.estimates > self.rules.max_estimates and not self.rules.sparse

@@ -1,14 +1,13 @@
 """From a source's readings to a pipeline's samples: which are wanted, and what their streams are called."""
 
-import re
 from collections.abc import Callable
-from fnmatch import translate
 from functools import lru_cache
 from math import isfinite, nan
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edgeagent.config.fields import wildcards
 from edgeagent.config.pipeline import Pipeline
 from edgeagent.config.wire import Source
 from edgeagent.engine.events import Sample
@@ -116,7 +115,7 @@ class Selection:
 
 def name_filter(source: Source) -> Callable[[Path], bool]:
     """The test of a name by the source's `include` and `exclude`."""
-    include, exclude = _pattern(source.include), _pattern(source.exclude)
+    include, exclude = wildcards(source.include), wildcards(source.exclude)
 
     def passes(path: Path) -> bool:
         if include and not any(map(include.fullmatch, _spellings(path))):
@@ -136,13 +135,6 @@ def _spellings(path: Path) -> tuple[str, ...]:
     """The ways in which a configuration may name a reading: its whole path, or the last part."""
     path = tuple(part[:MAX_NAME] for part in path)
     return ("/".join(path), ".".join(path), path[-1]) if path else ("value",)
-
-
-def _pattern(globs: tuple[str, ...]) -> re.Pattern[str] | None:
-    """Only `*` is special, as tag names are full of brackets."""
-    if not globs:
-        return None
-    return re.compile("|".join(translate(re.sub(r"[\[?]", r"[\g<0>]", glob)) for glob in globs))
 
 
 def _describe(base: str, path: Path) -> str:

@@ -4,6 +4,8 @@ from math import remainder
 
 from msgspec import Struct
 
+from edgeagent.engine.kinds import TURN
+
 _TOO_FAST = 2  # readings that agree with each other; the next shows that the process did move
 
 
@@ -15,7 +17,7 @@ class Rate(Struct):
         """None if the reading is too fast. Otherwise 0, or the size of a jump that has now lasted long enough."""
 
         def distance(earlier: tuple[int, float]) -> float:
-            return abs(remainder(raw - earlier[1], 360) if angle else raw - earlier[1])
+            return abs(remainder(raw - earlier[1], TURN) if angle else raw - earlier[1])
 
         def reachable(earlier: tuple[int, float]) -> bool:
             return ts <= earlier[0] or distance(earlier) <= max_rate * (ts - earlier[0])

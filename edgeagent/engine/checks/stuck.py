@@ -21,6 +21,9 @@ class Rest(Struct):
     longest: int
 
 
+_NO_REST = Rest(0.0, 0, 0)
+
+
 @dataclass(slots=True)
 class Repeats:
     value: float | None = None
@@ -59,9 +62,9 @@ class Repeats:
     def _end_run(self) -> None:
         run, level = self.run, self.value
         assert level is not None
-        familiar = self.returns_from(level) > 0
+        rest = self.rest_at(level)
+        familiar = rest.returns > 0
         if self.stuck or run > 3 * self.usual + 4:
-            rest = next((rest for rest in self.rests if rest.level == level), Rest(level, 0, 0))
             others = sorted((other for other in self.rests if other is not rest), key=lambda other: other.returns)
             self.rests = [*others[1 - _LEVELS :], Rest(level, rest.returns + 1, max(rest.longest, run))]
         # How long a plant rests at the bottom of its range says nothing of how long it may stand elsewhere.
@@ -77,11 +80,8 @@ class Repeats:
         """The longest run that is no rest."""
         return 3 * self.usual + 2
 
-    def returns_from(self, level: float) -> int:
-        return next((rest.returns for rest in self.rests if rest.level == level), 0)
-
-    def _longest_at(self, level: float | None) -> int:
-        return next((rest.longest for rest in self.rests if rest.level == level), 0)
+    def rest_at(self, level: float | None) -> Rest:
+        return next((rest for rest in self.rests if rest.level == level), _NO_REST)
 
     def never_fell(self, rises: int) -> bool:
         """Whether it has risen at least that often, and done nothing else."""
@@ -89,7 +89,7 @@ class Repeats:
 
     def is_stopping(self, returns: int) -> bool:
         """Whether a signal that is noisy when it runs has come to a level that it has returned from so often."""
-        return self.usual < TUNING.noisy and self.value is not None and self.returns_from(self.value) >= returns
+        return self.usual < TUNING.noisy and self.rest_at(self.value).returns >= returns
 
     def is_stuck(self, ts: int, jumped: bool, measured: bool, floor: bool) -> bool:
         """Decide on a repeat. `jumped` says that it came with a surprise, and `measured` that it is no setpoint."""
@@ -106,8 +106,8 @@ class Repeats:
 
     def _is_resting(self) -> bool:
         """At a level that the signal keeps resting at and returning from, and not for far longer than ever."""
-        here = (rest for rest in self.rests if rest.level == self.value)
-        return any(rest.returns >= TUNING.habit and self.run <= 10 * rest.longest for rest in here)
+        rest = self.rest_at(self.value)
+        return rest.returns >= TUNING.habit and self.run <= 10 * rest.longest
 
     def is_noisy(self) -> bool:
         """Whether the signal seldom stands still for more than a few values."""
@@ -118,4 +118,4 @@ class Repeats:
         if self.changes < _CHANGES:
             return inf
         by_chance = 18 / log(1 + 1 / self.usual) if self.usual > _NEVER else 0.0  # once in e¹⁸ runs
-        return max(TUNING.repeats, by_chance, 4 * self.longest, 4 * self._longest_at(self.value))
+        return max(TUNING.repeats, by_chance, 4 * self.longest, 4 * self.rest_at(self.value).longest)

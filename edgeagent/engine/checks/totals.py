@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from math import inf
 
+from edgeagent.engine.kinds import TURN
+
 _ROLLOVERS = (
     *(2.0**bits for bits in range(8, 65)),
     *(10.0**digits for digits in range(2, 16)),
     *(2**bits / scale for bits in (15, 16, 31, 32) for scale in (10, 100, 1000)),
-    360.0,
+    TURN,
 )
 _NEAR_ZERO = 0.1  # of the last total
 _HELD, _HELD_AT_ZERO = 2, 48  # readings below it, before the next is believed

@@ -12,7 +12,7 @@ def only_rises(judge: Judge, rules: Rules) -> bool:
 
 def plausible(proposed: list[float], judge: Judge, rules: Rules) -> list[float]:
     """A model's forecasts, kept to what a stream of this kind and this range could do."""
-    low, high = min(judge.low, judge.last), max(judge.high, judge.last)
+    low, high = judge.shown()
     if rules.kind in ("state", "setpoint"):
         low = high = judge.last
     elif only_rises(judge, rules):
@@ -27,7 +27,7 @@ def plausible(proposed: list[float], judge: Judge, rules: Rules) -> list[float]:
 
 def bounded(values: list[float], widths: list[float], judge: Judge, rules: Rules) -> tuple[list[float], list[float]]:
     """Their intervals, which leave the known range by no more than it is wide."""
-    low, high = min(judge.low, judge.last), max(judge.high, judge.last)
+    low, high = judge.shown()
     margin = inf if rules.sparse or rules.kind in ("total", "angle") else high - low
     low, high = min(low - margin, *values), max(high + margin, *values)
     pairs = list(zip(values, widths, strict=True))

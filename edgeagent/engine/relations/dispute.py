@@ -45,7 +45,7 @@ class Dispute(Struct):
             return False
         if isinstance(judge.phase, Doubting | Erratic) or judge.is_outside(raw, 1.0 if self.rows else 0.4):
             return False
-        if not self.rows and judge.repeats.returns_from(raw):  # it has rested here before
+        if not self.rows and judge.repeats.rest_at(raw).returns:  # it has rested here before
             return False
         alone = model.alone(stream.signal)
         if not _TIED * judge.scale.deviation(spread) < alone or error < _TRIFLE * alone:

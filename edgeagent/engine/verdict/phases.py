@@ -125,8 +125,9 @@ class Judge:
         margin = spans * (self.high - self.low) + gate
         return not self.low - margin <= value <= self.high + margin
 
-    def within_range(self, estimate: float) -> float:
-        return min(max(estimate, min(self.low, self.last)), max(self.high, self.last))
+    def shown(self) -> tuple[float, float]:
+        """The known range, with the last value, which a step may have taken beyond it."""
+        return min(self.low, self.last), max(self.high, self.last)
 
     def judge(self, ts: int, value: float, expected: float, proposed: float, spread: float, rules: Rules) -> Verdict:
         """`expected` is the model's `proposed` forecast after its fallback towards the last value."""
