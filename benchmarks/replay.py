@@ -24,8 +24,8 @@ peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_tex
 atexit.register(lambda: print(time.process_time(), peak()))
 """
 READ = """
-from edgeagent.formats.files.account import Hints
-from edgeagent.formats.files.recording import open_recording
+from edgeagent.recordings.account import Hints
+from edgeagent.recordings.recording import open_recording
 with open_recording(Path(sys.argv[1]), Hints()) as recording:
     for _ in recording: pass
 """

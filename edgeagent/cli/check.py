@@ -10,7 +10,7 @@ from edgeagent.config.load import load
 from edgeagent.config.mistakes import visible
 from edgeagent.config.pipeline import Pipeline
 from edgeagent.config.schema import Config
-from edgeagent.formats.router import Router
+from edgeagent.payloads.router import Router
 
 
 @click.command()

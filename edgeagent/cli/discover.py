@@ -31,9 +31,9 @@ def command(url: str, topic: str, duration: str, username: str | None, password_
     """Listen to a broker, then print a configuration for what was heard. Nothing is published."""
     from edgeagent.daemon.client import Connector
     from edgeagent.daemon.discover import Overhearer
-    from edgeagent.formats.discover.draft import draft
-    from edgeagent.formats.discover.survey import survey
-    from edgeagent.formats.sparkplug import NAMESPACE, node_filter
+    from edgeagent.payloads.discover.draft import draft
+    from edgeagent.payloads.discover.survey import survey
+    from edgeagent.payloads.sparkplug import NAMESPACE, node_filter
 
     try:
         mqtt = Mqtt(url, username=username, password_file=password_file, tls=Tls(**tls) if any(tls.values()) else None)
@@ -67,7 +67,7 @@ def command(url: str, topic: str, duration: str, username: str | None, password_
 
 def _without_secrets(mqtt: Mqtt) -> dict[str, Any]:
     """The `mqtt` section, with a variable in place of a password that the URL held."""
-    from edgeagent.formats.discover.draft import Verbatim
+    from edgeagent.payloads.discover.draft import Verbatim
 
     address = mqtt.address()
     public = replace(mqtt, url=repr(address), username=mqtt.username or address.username)

@@ -70,7 +70,7 @@ def command(
     """
     from msgspec.structs import replace
 
-    from edgeagent.formats.files.account import Hints
+    from edgeagent.recordings.account import Hints
     from edgeagent.replay.feeds import DEFAULT
     from edgeagent.replay.session import replay_file
 

@@ -64,6 +64,9 @@ class Pipeline(Source, frozen=True, kw_only=True):
         Literal["earned", "always", "never"],
         doc("Whether a doubted reading is replaced: on evidence, from the first surprise, or for no reason at all."),
     ] = "earned"
+    witnesses: Annotated[
+        Literal["auto", "off"], doc("Whether the pipeline's streams find their related ones, and vouch for each other.")
+    ] = "auto"
     confirm: Annotated[int, Meta(ge=0, le=10), doc("How many later values a doubtful one may wait for.")] = 0
     limits: Annotated[Limits, doc("What the sensor cannot really read.")] = Limits()
     stale_after: Annotated[DurationAutoOrOff, doc("The silence after which a stream is stale.")] = "auto"

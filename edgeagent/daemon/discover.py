@@ -12,7 +12,7 @@ from paho.mqtt.enums import MQTTErrorCode
 from edgeagent.config.schema import Capacity
 from edgeagent.daemon.client import CONNECT_TIMEOUT, Connector, explain
 from edgeagent.errors import AgentError
-from edgeagent.formats.discover.survey import Message
+from edgeagent.payloads.discover.survey import Message
 
 _MAX_BYTES = 32 * 1024 * 1024  # of messages held; listening ends there
 _OVERHEAD = 200  # bytes that holding a message takes

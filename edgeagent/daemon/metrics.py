@@ -12,8 +12,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 
 from edgeagent import __version__
 from edgeagent.engine.events import Clean
-from edgeagent.formats.quality import OPC_DA
-from edgeagent.formats.readings import REASONS
+from edgeagent.payloads.quality import OPC_DA
+from edgeagent.payloads.readings import REASONS
 
 _BUCKETS = (0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0)  # seconds
 _OWN_REASONS = ("duplicate", "superseded", "retained", "stream_limit", "redelivered", "overload", "fault")

@@ -4,7 +4,7 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable
 from itertools import chain
 
-from edgeagent.formats.encode import Publication
+from edgeagent.payloads.encode import Publication
 
 # Past either, no more input is processed or acknowledged, so the backlog stays with the broker.
 MOST_MESSAGES = 1000

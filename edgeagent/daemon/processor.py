@@ -11,8 +11,8 @@ from edgeagent.daemon.journal import Batch, Message
 from edgeagent.daemon.redelivery import Recent
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event, Notice, Sample
-from edgeagent.formats.encode import Encoder, Publication
-from edgeagent.formats.router import Routed, Router
+from edgeagent.payloads.encode import Encoder, Publication
+from edgeagent.payloads.router import Routed, Router
 
 Gate = Callable[[str, str], bool]  # whether a pipeline's key is to get the sample
 Samples = list[tuple[str, Sample]]  # each with its pipeline

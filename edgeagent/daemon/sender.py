@@ -7,7 +7,7 @@ from edgeagent.daemon.connection import Connection
 from edgeagent.daemon.logs import Throttle
 from edgeagent.daemon.metrics import Metrics
 from edgeagent.daemon.outbox import Outbox
-from edgeagent.formats.encode import Publication
+from edgeagent.payloads.encode import Publication
 
 _STRIKES = 5  # connections in a row that the broker closes on one message
 _BAN = 600.0  # seconds for which its topic is then left out

@@ -22,7 +22,7 @@ from edgeagent.daemon.reporter import Reporter
 from edgeagent.daemon.routes import Routes
 from edgeagent.daemon.server import Server
 from edgeagent.errors import AgentError, UserError
-from edgeagent.formats.router import Router
+from edgeagent.payloads.router import Router
 from edgeagent.web.status import StatusPage
 
 log = logging.getLogger(__name__)

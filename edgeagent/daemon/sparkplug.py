@@ -16,11 +16,11 @@ from paho.mqtt.enums import MQTTErrorCode
 from edgeagent.config.wire import Sparkplug
 from edgeagent.daemon.client import Connector, explain
 from edgeagent.engine.events import Event, StreamStatus
-from edgeagent.formats.encode import Publication
-from edgeagent.formats.readings import Refusal
-from edgeagent.formats.sparkplug import NAMESPACE, topic_of
-from edgeagent.formats.sparkplug import payload as proto
-from edgeagent.formats.sparkplug.tags import Tags
+from edgeagent.payloads.encode import Publication
+from edgeagent.payloads.readings import Refusal
+from edgeagent.payloads.sparkplug import NAMESPACE, topic_of
+from edgeagent.payloads.sparkplug import payload as proto
+from edgeagent.payloads.sparkplug.tags import Tags
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from edgeagent.daemon.database import Database, seal
-from edgeagent.formats.encode import Publication
+from edgeagent.payloads.encode import Publication
 
 _DAY = 86_400.0  # seconds
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.schema import Config
 from edgeagent.config.wire import Source
-from edgeagent.formats.files.account import listed, quoted
-from edgeagent.formats.files.recording import Recording
-from edgeagent.formats.selection import name_filter
-from edgeagent.formats.topics import matches, shorten
+from edgeagent.payloads.selection import name_filter
+from edgeagent.payloads.topics import matches, shorten
+from edgeagent.recordings.account import listed, quoted
+from edgeagent.recordings.recording import Recording
 from edgeagent.times import SECOND, parse_duration
 
 DEFAULT = Config(pipelines=[Pipeline(name="default", topic="#")])

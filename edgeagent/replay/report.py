@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from edgeagent import __version__
 from edgeagent.engine.events import Clean, Event
 from edgeagent.errors import UserError
-from edgeagent.formats.files.recording import Recording
+from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import StreamTally, Tally
 from edgeagent.replay.wording import GROUPS, describe, figure, printable, understanding
 from edgeagent.web import page

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from edgeagent.config.schema import Config
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event, Sample
-from edgeagent.formats.files.records import Reading
+from edgeagent.recordings.records import Reading
 from edgeagent.replay.clock import arrivals
 from edgeagent.replay.feeds import Feed
 from edgeagent.times import SECOND

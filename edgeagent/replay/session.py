@@ -18,9 +18,9 @@ from msgspec.structs import replace
 from edgeagent.config.schema import Config
 from edgeagent.engine.events import Event
 from edgeagent.errors import AgentError, UserError
-from edgeagent.formats.files.account import Hints
-from edgeagent.formats.files.recording import Recording, open_recording
-from edgeagent.formats.files.records import Reading
+from edgeagent.recordings.account import Hints
+from edgeagent.recordings.recording import Recording, open_recording
+from edgeagent.recordings.records import Reading
 from edgeagent.replay.feeds import find_feeds
 from edgeagent.replay.report import Report, require_charts
 from edgeagent.replay.run import Result, replay

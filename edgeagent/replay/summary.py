@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from edgeagent.formats.files.recording import Recording
+from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import Tally
 from edgeagent.replay.wording import GROUPS, describe, plural, printable, understanding
 

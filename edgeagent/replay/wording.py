@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
-from edgeagent.formats.files.account import listed, quoted
-from edgeagent.formats.files.recording import Recording
+from edgeagent.recordings.account import listed, quoted
+from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import Episode, StreamTally, Tally
 from edgeagent.times import SECOND, format_duration, to_datetime
 

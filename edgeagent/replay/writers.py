@@ -10,7 +10,7 @@ import msgspec
 
 from edgeagent.config.schema import Config
 from edgeagent.engine.events import Clean
-from edgeagent.formats.encode import Encoder
+from edgeagent.payloads.encode import Encoder
 from edgeagent.replay.run import Result
 from edgeagent.times import format_time
 

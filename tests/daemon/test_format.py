@@ -11,8 +11,8 @@ from edgeagent.daemon.store import Head
 from edgeagent.engine import lone
 from edgeagent.engine.relations import group
 from edgeagent.engine.state.envelope import FORMAT, Envelope
-from edgeagent.formats import router
-from edgeagent.formats.sparkplug import listener
+from edgeagent.payloads import router
+from edgeagent.payloads.sparkplug import listener
 from tests.support.data import ROOT
 
 RECORDS = (inspect.StructType, inspect.DataclassType, inspect.NamedTupleType)

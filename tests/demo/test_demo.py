@@ -16,8 +16,8 @@ from edgeagent.demo.narrator import Narrator
 from edgeagent.demo.plant import PERIOD, UNITS, pipelines
 from edgeagent.demo.script import CYCLE, play
 from edgeagent.engine.engine import Engine
-from edgeagent.formats.encode import Encoder
-from edgeagent.formats.router import Router
+from edgeagent.payloads.encode import Encoder
+from edgeagent.payloads.router import Router
 from tests.support.broker import PATIENCE, Client, free_port, listening, wait_until
 from tests.support.daemon import EDGEAGENT, edgeagent
 from tests.support.engine import START

@@ -2,7 +2,7 @@
 
 import time
 
-from edgeagent.formats.timestamps import parse_time
+from edgeagent.payloads.timestamps import parse_time
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
 from tests.support.payloads import EXAMPLES, ZONE, T

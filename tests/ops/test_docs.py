@@ -6,7 +6,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from edgeagent.formats.encode import KINDS
+from edgeagent.payloads.encode import KINDS
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon, edgeagent
 from tests.support.data import ROOT

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from edgeagent.config.schema import Config
-from edgeagent.formats.router import Router
+from edgeagent.payloads.router import Router
 
 T = 1772438400000  # 2026-03-02T08:00:00Z, which is 09:00 in ZONE
 ZONE = "Europe/Rome"

@@ -8,8 +8,8 @@ import msgspec
 
 from edgeagent.config.schema import Config
 from edgeagent.engine.engine import Engine
-from edgeagent.formats.encode import Encoder
-from edgeagent.formats.router import Router
+from edgeagent.payloads.encode import Encoder
+from edgeagent.payloads.router import Router
 
 START = 1_767_571_200_000  # Monday 2026-01-05, 00:00 UTC
 HOUR = 3_600_000  # a period so long that no timeout fires, however slow the test

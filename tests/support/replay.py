@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from click.testing import CliRunner
 
 from edgeagent.cli.replay import command
-from edgeagent.formats.files.account import Hints
-from edgeagent.formats.files.recording import open_recording
+from edgeagent.recordings.account import Hints
+from edgeagent.recordings.recording import open_recording
 from edgeagent.times import format_time
 
 

@@ -1,0 +1,91 @@
+"""The metrics of one Sparkplug node or device, read by what its birth declared."""
+
+from math import nan
+from typing import Any
+
+from msgspec import Struct
+
+from edgeagent.payloads.quality import judge
+from edgeagent.payloads.readings import Decoded, Refusal, Status, excerpt
+from edgeagent.payloads.sparkplug import payload as proto
+from edgeagent.payloads.topics import shorten
+from edgeagent.times import LATEST
+
+_INTEGERS = proto.SIGNED_BITS.keys() | proto.UNSIGNED_BITS.keys()
+_READABLE = _INTEGERS | {proto.FLOAT, proto.DOUBLE, proto.BOOLEAN}
+# What a value says of its own type. An integer does not tell its sign.
+_EVIDENT = {"float_value": proto.FLOAT, "double_value": proto.DOUBLE, "boolean_value": proto.BOOLEAN}
+_NUMBERS = {"int_value", "long_value", *_EVIDENT}
+_CONTROLS = ("Node Control/", "Device Control/")
+
+
+class Metrics(Struct):
+    """Saved state: the field names are part of its format."""
+
+    born: bool = False
+    types: dict[str, int] = {}
+    aliases: dict[int, str] = {}
+
+    def read(self, payload: Any, out: Decoded, *, birth: bool, max_depth: int) -> None:
+        self._read(payload.metrics, "", payload.timestamp or None, out, birth, max_depth)
+
+    def deaths(self, out: Decoded) -> None:
+        for name, datatype in self.types.items():
+            if datatype in _READABLE:
+                out.readings.append(((name,), None, False if datatype == proto.BOOLEAN else nan, "dead"))
+
+    def _read(self, metrics: Any, folder: str, sent: int | None, out: Decoded, birth: bool, depth: int) -> None:
+        if depth < 1:
+            raise Refusal("too_deep", "templates are nested past capacity.max_depth")
+        out.make_room(len(metrics))
+        for metric in metrics:
+            name = self._name(metric, folder, birth)
+            if name is None:
+                out.reject("no_birth", f"alias {metric.alias} is in no birth that was heard; see `rebirth`")
+                continue
+            if name == "bdSeq" or name.startswith(_CONTROLS):
+                continue
+            carrier = metric.WhichOneof("value")
+            if carrier == "template_value":
+                if not metric.template_value.is_definition:
+                    members = metric.template_value.metrics
+                    self._read(members, f"{name}/", metric.timestamp or sent, out, birth, depth - 1)
+                continue
+            datatype = metric.datatype or self.types.get(name) or _EVIDENT.get(carrier)
+            if datatype is None:
+                if carrier in _NUMBERS:
+                    out.reject("no_birth", f"the type of {excerpt(name)} is in no birth that was heard; see `rebirth`")
+                continue
+            self.types[name] = datatype
+            if datatype not in _READABLE:
+                continue
+            # A stored value must not pass for a present one by taking the time of its message.
+            ts = metric.timestamp or (None if metric.is_historical else sent)
+            if (ts is None and metric.is_historical) or (ts is not None and ts > LATEST):
+                out.reject("bad_time", f"{excerpt(name)} has no time, or one past the year 9999")
+                continue
+            out.readings.append(((name,), ts, *_value(metric, carrier, datatype)))
+
+    def _name(self, metric: Any, folder: str, birth: bool) -> str | None:
+        if not metric.name:
+            return self.aliases.get(metric.alias) if metric.HasField("alias") else None
+        name = shorten(folder + metric.name.decode(errors="backslashreplace"))
+        if birth and metric.HasField("alias"):
+            self.aliases[metric.alias] = name
+        return name
+
+
+def _value(metric: Any, carrier: str | None, datatype: int) -> tuple[float, Status]:
+    flag = datatype == proto.BOOLEAN
+    if metric.is_null or carrier not in _NUMBERS:  # protobuf would give 0
+        return False if flag else nan, "bad"
+    value = getattr(metric, carrier)
+    if type(value) is int and datatype in _INTEGERS:
+        value = proto.integer(value, datatype)
+    status: Status = "ok"
+    if metric.HasField("properties"):
+        for key, quality in zip(metric.properties.keys, metric.properties.values, strict=False):
+            if key == proto.QUALITY and quality.WhichOneof("value"):
+                # Sparkplug's three codes are Ignition's, which sends its others here too.
+                status = judge(quality.int_value or quality.long_value, "ignition") or status
+    return bool(value) if flag else float(value), "historical" if metric.is_historical and status == "ok" else status

@@ -1,0 +1,183 @@
+"""The agent's results as the messages of a Sparkplug edge node: a device for each pipeline, four tags for each stream.
+
+Tags go by name and carry their type in every message, so that a host that joins late can read them before any birth.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec import Struct
+
+from edgeagent.config.wire import Sparkplug
+from edgeagent.engine.events import Alarm, Clean, Event, Forecast, Removed
+from edgeagent.payloads.encode import Publication
+from edgeagent.payloads.quality import OPC_DA
+from edgeagent.payloads.sparkplug import payload as proto
+from edgeagent.payloads.sparkplug import topic_of
+
+Change = Clean | Forecast | Alarm
+
+_GOOD, _BAD, _STALE = 192, 0, 500
+_MAX_METRICS = 2000  # in a data message, to stay well below what brokers refuse
+
+
+class _Stream(Struct):
+    """The present state of a stream's tags."""
+
+    since: int
+    clean: Clean | None = None
+    forecast: Forecast | None = None
+    alarm: Alarm | None = None
+
+    def apply(self, change: Change) -> None:
+        if isinstance(change, Alarm):
+            self.alarm = change
+        elif isinstance(change, Forecast):
+            self.forecast = change
+        elif change.reason != "late":
+            self.clean = change
+            if change.value is None:
+                self.forecast = None
+
+
+class Tags:
+    def __init__(self, settings: Sparkplug) -> None:
+        self._settings = settings
+        self._devices: dict[str, dict[str, _Stream]] = {}
+        self._unborn: dict[tuple[str, str], list[Change]] = {}  # no host may hear of a tag before its birth
+        self._seq = 0
+        self.outdated = False  # whether streams have come or gone since the last birth
+
+    def note(self, events: Iterable[Event]) -> None:
+        """Takes events in without messages, while there is no session. The next birth gives the latest values."""
+        for change in self._update(events):
+            if stream := self._devices.get(change.pipeline, {}).get(change.stream):
+                stream.apply(change)
+        for change in self._admit():
+            self._devices[change.pipeline][change.stream].apply(change)
+
+    def data(self, events: Iterable[Event], now: int) -> list[Publication]:
+        """DDATA for the events. Those of a new stream wait for the next birth."""
+        payloads: dict[str, list[Any]] = {}
+        for change in self._update(events):
+            stream = self._devices.get(change.pipeline, {}).get(change.stream)
+            if stream is None:
+                continue
+            parts = payloads.setdefault(change.pipeline, [])
+            if not parts or len(parts[-1].metrics) >= _MAX_METRICS:
+                parts.append(proto.Payload(timestamp=now))
+            _add_change(parts[-1].metrics, change, stream)
+            stream.apply(change)
+        return [
+            self._message("DDATA", device, part) for device, parts in payloads.items() for part in parts if part.metrics
+        ]
+
+    def births(self, bd_seq: int, now: int) -> list[Publication]:
+        """NBIRTH and every DBIRTH, then the data that waited for them."""
+        waiting = self._admit()
+        self._seq, self.outdated = 0, False
+        node = _with_bd_seq(bd_seq, now)
+        node.metrics.add(name=proto.REBIRTH, timestamp=now, datatype=proto.BOOLEAN, boolean_value=False)
+        messages = [self._message("NBIRTH", "", node)]
+        for device, streams in self._devices.items():
+            payload = proto.Payload(timestamp=now)
+            for name, stream in streams.items():
+                _add_stream(payload.metrics, name, stream)
+            messages.append(self._message("DBIRTH", device, payload))
+        return messages + self.data(waiting, now)
+
+    def death(self, bd_seq: int, now: int) -> Publication:
+        topic = topic_of(self._settings.group, "NDEATH", self._settings.node)
+        return Publication(topic, _with_bd_seq(bd_seq, now).SerializeToString(), False)
+
+    def _update(self, events: Iterable[Event]) -> list[Change]:
+        """The changes to known streams. Streams that come and go are set aside for the next birth."""
+        changes = []
+        for event in events:
+            key = (event.pipeline, event.stream)
+            if isinstance(event, Removed):
+                self._devices.get(event.pipeline, {}).pop(event.stream, None)
+                self._unborn.pop(key, None)
+                self.outdated = True
+            elif isinstance(event, Change):
+                if event.stream in self._devices.get(event.pipeline, ()):
+                    changes.append(event)
+                else:
+                    self._unborn.setdefault(key, []).append(event)
+                    self.outdated = True
+        return changes
+
+    def _admit(self) -> list[Change]:
+        """Gives each new stream its tags, with its first value. Returns its later changes."""
+        later = []
+        for (pipeline, name), changes in self._unborn.items():
+            stream = self._devices.setdefault(pipeline, {})[name] = _Stream(changes[0].ts)
+            values = [at for at, it in enumerate(changes) if isinstance(it, Clean)]
+            second = values[1] if len(values) > 1 else len(changes)
+            for change in changes[:second]:
+                stream.apply(change)
+            later += changes[second:]
+        self._unborn = {}
+        self._devices = {device: streams for device, streams in self._devices.items() if streams}
+        return later
+
+    def _message(self, kind: str, device: str, payload: Any) -> Publication:
+        payload.seq, self._seq = self._seq, (self._seq + 1) % 256
+        topic = topic_of(self._settings.group, kind, self._settings.node, device)
+        return Publication(topic, payload.SerializeToString(), False)
+
+
+def _with_bd_seq(bd_seq: int, now: int) -> Any:
+    payload = proto.Payload(timestamp=now)
+    payload.metrics.add(name=proto.BD_SEQ, timestamp=now, datatype=proto.INT64, long_value=bd_seq)
+    return payload
+
+
+def _add_stream(metrics: Any, name: str, stream: _Stream) -> None:
+    clean, forecast, alarm = stream.clean, stream.forecast, stream.alarm
+    ts = clean.ts if clean else stream.since
+    _add_value(metrics, name, ts, clean)
+    _add(metrics, name, "quality", ts, OPC_DA[clean.quality] if clean else _BAD)
+    _add(metrics, name, "forecast", forecast.ts if forecast else ts, forecast.value[0] if forecast else None)
+    _add(metrics, name, "alarm", alarm.ts if alarm else ts, bool(alarm and alarm.active))
+
+
+def _add_change(metrics: Any, change: Change, before: _Stream) -> None:
+    name, ts = change.stream, change.ts
+    if isinstance(change, Forecast):
+        _add(metrics, name, "forecast", ts, change.value[0])
+    elif isinstance(change, Alarm):
+        _add(metrics, name, "alarm", ts, change.active)
+    elif change.reason == "late":
+        _add(metrics, name, "quality", ts, OPC_DA[change.quality]).is_historical = True
+        _add_value(metrics, name, ts, change).is_historical = True
+    else:
+        # Quality goes first, so that a repaired value is never on a screen as good.
+        if before.clean is None or OPC_DA[before.clean.quality] != OPC_DA[change.quality]:
+            _add(metrics, name, "quality", ts, OPC_DA[change.quality])
+        _add_value(metrics, name, ts, change)
+        if change.value is None and before.forecast:
+            _add(metrics, name, "forecast", ts, None)
+
+
+def _add_value(metrics: Any, name: str, ts: int, clean: Clean | None) -> Any:
+    """The `Quality` property has no code for an estimate, which is why `quality` is a tag too."""
+    value = clean.value if clean else None
+    code = _GOOD if value is not None else _STALE if clean and clean.reason == "stale" else _BAD
+    metric = _add(metrics, name, "value", ts, value)
+    metric.properties.keys.append(proto.QUALITY)
+    metric.properties.values.add(type=proto.INT32, int_value=code)
+    return metric
+
+
+def _add(metrics: Any, stream: str, tag: str, ts: int, value: float | None) -> Any:
+    metric = metrics.add(name=f"{stream}/{tag}".encode(), timestamp=max(ts, 0))  # Sparkplug has no time before 1970
+    if tag == "alarm":
+        metric.datatype, metric.boolean_value = proto.BOOLEAN, value
+    elif tag == "quality":
+        metric.datatype, metric.int_value = proto.INT32, value
+    elif value is None:
+        metric.datatype, metric.is_null = proto.DOUBLE, True
+    else:
+        metric.datatype, metric.double_value = proto.DOUBLE, value
+    return metric

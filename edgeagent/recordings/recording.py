@@ -1,0 +1,225 @@
+"""A recorded file as timed readings, oldest first.
+
+The file is read through once before anything is replayed, so that a mistake on its last line is reported at once, and
+its streams and its order are known from the start.
+"""
+
+import re
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import dropwhile, islice
+from pathlib import Path
+
+from edgeagent.errors import AgentError
+from edgeagent.payloads.timestamps import LocalTimes, Wall
+from edgeagent.recordings import order
+from edgeagent.recordings.account import Account, Hints, listed, quoted
+from edgeagent.recordings.cells import Line, cell_at, is_comment
+from edgeagent.recordings.header import Header, find_header
+from edgeagent.recordings.layout import Layout, find_layout
+from edgeagent.recordings.marks import find_decimals
+from edgeagent.recordings.numbers import read_number
+from edgeagent.recordings.records import BAD_QUALITY, FLAGS, TOTALS, Reading, Record, Records
+from edgeagent.recordings.stamps import Stamps
+from edgeagent.recordings.table import Table, open_table
+from edgeagent.recordings.timing import Timing, column_kinds, find_timings
+
+Watch = Callable[[Iterable[Record]], Iterable[Record]]
+
+_HEAD_ROWS, _HEAD_CELLS = 600, 100_000  # how much is held in memory to find the layout
+_MOST_AT_ONCE = 50_000  # readings with one time
+_DIGIT = re.compile(r"\d")
+
+
+class _Body:
+    """The rows from the first of data on."""
+
+    def __init__(self, table: Table, start: int) -> None:
+        self._table, self._start = table, start
+
+    def __iter__(self) -> Iterator[Line]:
+        return dropwhile(lambda row: row[0] < self._start, self._table)
+
+
+class Recording:
+    """Iterating gives each time with its readings, and may be done again."""
+
+    def __init__(self, table: Table, scratch: Path, hints: Hints, account: Account, watch: Watch) -> None:
+        self.account = account
+        self._scratch = scratch
+        header = self._header = find_header(_head(table), account)
+        self._body = _Body(table, header.start)
+        kinds = column_kinds(header)
+        timings = find_timings(header, kinds, hints.time_column, account)
+        layout = find_layout(header, kinds, timings, self._body, account)
+        numbers = _numbers(self._body, header, layout)
+        decimals = find_decimals(numbers, table.separator, bool(layout.tags), hints.decimal, account)
+        stamps = [
+            Stamps(timing, header, self._body, decimals.get(_time_name(header, timing), "."), hints, account)
+            for timing in timings
+        ]
+        account.facts += stamps[0].facts
+        if len(stamps) > 1:
+            account.facts.append(f"{len(stamps):,} columns of times, each for the values beside it")
+        self._zone = stamps[0].zone
+        self._records = Records(header, layout, stamps, decimals, account)
+        self.counted = timings[0].style == "count"  # its times are a second apart, and stand for periods
+        self._note_preamble(timings[0].column)
+        columns = [column.name for _, group in layout.groups for column in group if header.names[column.at]]
+        self._survey(watch(self._records.read(self._body, account.mark)), [] if layout.tags else columns)
+
+    def __iter__(self) -> Iterator[tuple[int, list[Reading]]]:
+        records: Iterable[Record] = self._records.read(self._body, lambda line, remark: None)
+        if self._newest_first:
+            records = order.backwards(records, self._scratch)
+        records = self._in_utc(records)
+        if self._unmerged:
+            records = order.merged(records, self._scratch)
+        try:
+            yield from _by_time(records)
+        except (OSError, sqlite3.Error) as error:
+            raise AgentError(f"cannot sort the rows in {self._scratch}: {error}. Free space, or set TMPDIR") from None
+
+    def _in_utc(self, records: Iterable[Record]) -> Iterator[Record]:
+        local = LocalTimes()
+        for record in records:
+            ts, source, readings = record
+            yield (local.resolve(ts, self._zone, source), source, readings) if type(ts) is Wall else record
+
+    def _note_preamble(self, time: int) -> None:
+        header = self._header
+        for line, cells in header.above:
+            if line == header.line:
+                continue
+            stamp = cell_at(cells, time)
+            below = header.line is not None and line > header.line and not is_comment(cells)
+            alone = header.above[-2:][0][0] == header.line and stamp.strip() and not TOTALS.match(stamp)
+            meant_as_data = alone or sum(map(str.isdigit, stamp)) > 3
+            if (
+                below
+                and meant_as_data
+                and cells != header.units
+                and any(read_number(cell) is not None for cell in cells)
+            ):
+                raise self.account.error(line, f"cannot read {quoted(stamp)} as a time. Correct it, or remove the row")
+            self.account.mark(line, "Titles, comments and units left out")
+
+    def _survey(self, records: Iterable[Record], columns: list[str]) -> None:
+        """Find the streams and the order of the rows."""
+        counts = Counter(dict.fromkeys(columns, 0))
+        latest: dict[str, int] = {}
+        rises = falls = 0  # within a source
+        turns = {False: 0, True: 0}  # from one source to another, by whether time went forward
+        local, before, last = False, "", None
+        self.rows = 0
+        for ts, source, readings in records:
+            self.rows += 1
+            local = local or type(ts) is Wall
+            previous = latest.get(source, ts)
+            rises, falls = rises + (ts > previous), falls + (ts < previous)
+            if source != before and last is not None and ts != last:
+                turns[ts > last] += 1
+            latest[source], before, last = ts, source, ts
+            for name, _, _ in readings:
+                counts[name] += 1
+        self._newest_first = falls > rises
+        self._unmerged = turns[self._newest_first] > 0
+        if self._newest_first:
+            self.account.notes.append("The newest row comes first, so the file is replayed from its end")
+        if self._unmerged:
+            self.account.facts.append("tags merged by time")
+        if local:
+            self.account.facts.append(f"local times in {self._zone.key}")
+        self._sort_streams(counts)
+
+    def _sort_streams(self, counts: Counter[str]) -> None:
+        self.streams: list[str] = []  # the numeric ones
+        self.flags: list[str] = []  # those of true and false, which are signals only where they are asked for
+        self.counts = counts  # of each name's readings
+        unused, gaps = [], []
+        for name, count in counts.items():
+            words = self._records.words.get(name, Counter())
+            numbers = count - words.total() + words[BAD_QUALITY]
+            if numbers > words[""]:  # under "" are the words past the first few, which only free text has
+                self.streams.append(name)
+                if words:
+                    some = listed((f"{n:,} × {quoted(word)}" for word, n in words.most_common() if word), 4)
+                    gaps.append(f"{quoted(name)} ({some})")
+            elif words and {word.lower() for word in words} <= set(FLAGS):
+                self.flags.append(name)
+                unused.append(f"{quoted(name)} (true or false; read only if a `column` or an input names it)")
+            else:
+                unused.append(f"{quoted(name)} ({'no numbers' if count else 'empty'})")
+        self._records.flags = frozenset(self.flags)
+        if not self.streams and not self.flags:
+            line, cells = self._header.body[0]
+            raise self.account.error(
+                line, f"found times but no numbers, as in {quoted(' | '.join(cells))}. Add a column of numeric values"
+            )
+        if unused:
+            self.account.notes.append(f"Not numeric, so left out: {listed(unused)}")
+        if gaps:
+            self.account.notes.append(f"Read as missing: {listed(gaps)}")
+
+
+@contextmanager
+def open_recording(path: Path, hints: Hints, watch: Watch = iter) -> Iterator[Recording]:
+    """Check a file, and make it ready to replay. `watch` is handed the records of that first reading to pass on."""
+    account = Account(path)
+    with open_table(account, hints) as (table, scratch):
+        yield Recording(table, scratch, hints, account, watch)
+
+
+def _head(table: Table) -> list[Line]:
+    rows, cells = [], 0
+    for row in islice(table, _HEAD_ROWS):
+        rows.append(row)
+        cells += len(row[1])
+        if cells > _HEAD_CELLS and len(rows) >= 20:
+            break
+    return rows
+
+
+def _time_name(header: Header, timing: Timing) -> str:
+    return header.names[timing.column] or f"column{timing.column + 1}"
+
+
+def _numbers(rows: Iterable[Line], header: Header, layout: Layout) -> Iterator[tuple[int, str | int, str]]:
+    """The line, stream and cell of each value, and of each time that is a number. Totals have no time, and no say."""
+    width = len(header.names)
+    groups = [
+        (timing.columns[:2], timing.style in ("serial", "elapsed", "epoch") and _time_name(header, timing), columns)
+        for timing, columns in layout.groups
+    ]
+    for line, cells in rows:
+        if not layout.tags and is_comment(cells):  # a tag may begin with #
+            continue
+        cells += [""] * (width - len(cells))
+        tag = layout.tag(cells)
+        for times, time_name, columns in groups:
+            if not (_DIGIT.search(cells[times[0]]) or _DIGIT.search(cells[times[-1]])):
+                continue
+            for at in layout.spare:
+                yield line, at, cells[at]
+            if time_name:
+                yield line, time_name, cells[times[0]]
+            for column in columns:
+                if cell := cells[column.at]:
+                    yield line, column.stream(tag), cell
+
+
+def _by_time(records: Iterable[Record]) -> Iterator[tuple[int, list[Reading]]]:
+    """Neighbours with one time as one row, so that a long table is replayed as a wide one is."""
+    time: int | None = None
+    row: list[Reading] = []
+    for ts, _, readings in records:
+        if ts == time and len(row) < _MOST_AT_ONCE:
+            row += readings
+            continue
+        if time is not None:
+            yield time, row
+        time, row = ts, readings
+    if time is not None:
+        yield time, row
