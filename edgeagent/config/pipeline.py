@@ -7,10 +7,9 @@ from msgspec import Meta
 
 from edgeagent import algorithms
 from edgeagent.algorithms.base import Params
-from edgeagent.config.fields import Duration, DurationAutoOrOff, DurationOrAuto, Section, doc, wildcards
+from edgeagent.config.fields import Duration, DurationAutoOrOff, DurationOrAuto, Section, doc
+from edgeagent.config.tags import Tag
 from edgeagent.config.wire import Source
-
-Kind = Literal["measurement", "total", "setpoint", "state", "angle"]
 
 
 class Limits(Section, frozen=True):
@@ -23,17 +22,6 @@ class Limits(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("`min` must be below `max`")
-
-
-class Tag(Section, frozen=True):
-    """A row of the tag list. Every row that matches a stream applies, and a later one wins."""
-
-    match: Annotated[str, Meta(min_length=1), doc("A stream's whole name or its last part, in which `*` is any text.")]
-    kind: Annotated[Literal["auto", Kind] | None, doc("What the stream is. `auto` learns it.")] = None
-
-    def matches(self, stream: str) -> bool:
-        pattern = wildcards((self.match,))
-        return bool(pattern and (pattern.fullmatch(stream) or pattern.fullmatch(stream.rpartition("/")[2])))
 
 
 class Input(Source, frozen=True):
@@ -80,13 +68,6 @@ class Pipeline(Source, frozen=True, kw_only=True):
     def sources(self) -> dict[str, Input]:
         """The `inputs`, each in its long form."""
         return {key: Input(topic=it) if isinstance(it, str) else it for key, it in (self.inputs or {}).items()}
-
-    def kind_of(self, stream: str) -> Kind | None:
-        """As the tag list has it. None if it is to be learned."""
-        for tag in reversed(self.tags):
-            if tag.kind and tag.matches(stream):
-                return None if tag.kind == "auto" else tag.kind
-        return None
 
     def structure(self) -> dict[str, Any]:
         """The settings that shape a model. Saved state fits as long as these are the same."""

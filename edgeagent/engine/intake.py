@@ -15,11 +15,12 @@ _YOUNG = 300  # values, up to which a model starts afresh rather than keep what 
 
 
 class Intake(Outlet):
-    __slots__ = ("_codes", "_declared", "_plan", "signal")
+    __slots__ = ("_codes", "_declared", "_plan", "signal", "tag")
 
     def __init__(self, name: str, signal: int, plan: Plan, state: StreamState) -> None:
         super().__init__(name, plan.rules[signal], state)
-        self.signal, self._plan, self._declared = signal, plan, plan.pipeline.kind_of(name)
+        self.signal, self._plan, self.tag = signal, plan, plan.tags.of(name)
+        self._declared = None if self.tag.kind == "auto" else self.tag.kind
         self._adopt()
 
     def _adopt(self) -> None:
@@ -27,7 +28,7 @@ class Intake(Outlet):
         learned = self.state.codes.learned()
         exempt = self._declared in ("state", "setpoint") or not self.rules.robust
         self._codes = frozenset() if exempt else USUAL | learned if learned else USUAL
-        self.rules = self._plan.rules_for(self.signal, self._declared or self.state.nature.kind)
+        self.rules = self._plan.rules_for(self.signal, self.tag, self._declared or self.state.nature.kind)
         if self.rules.kind != "total":
             self.state.total.top = -inf
 

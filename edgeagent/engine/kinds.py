@@ -5,7 +5,7 @@ from math import inf, nan
 
 import numpy as np
 
-from edgeagent.config.pipeline import Kind
+from edgeagent.config.tags import Kind
 from edgeagent.engine.verdict.phases import Judge, Learning
 
 TURN = 360.0

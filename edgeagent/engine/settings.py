@@ -1,13 +1,14 @@
 """A pipeline's settings as the engine uses them: in milliseconds, with the defaults filled in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from typing import Any
 
 from edgeagent import algorithms, codec
 from edgeagent.algorithms.base import HUGE, Model, Setup
-from edgeagent.config.pipeline import Input, Kind, Pipeline
+from edgeagent.config.pipeline import Input, Pipeline
+from edgeagent.config.tags import Kind, Tag, TagList
 from edgeagent.engine.timing.silence import SHORTEST
 from edgeagent.engine.verdict.crowd import Crowd
 from edgeagent.times import parse_duration
@@ -47,44 +48,43 @@ class Plan:
         self._algorithm = algorithms.get(pipeline.algorithm)
         inputs = pipeline.sources() or {"value": Input()}
         self.setup = Setup(tuple(inputs), pipeline.targets(), pipeline.horizon, timezone)
-        self.rules = [
-            self._rules(source, signal in self.setup.targets) for signal, source in enumerate(inputs.values())
-        ]
-        self._by_kind: dict[tuple[int, Kind], Rules] = {}
+        self.tags = TagList(pipeline.tags)
+        self._inputs = list(inputs.values())
+        self._rules: dict[Rules, Rules] = {}  # streams that are treated alike share one
+        self.rules = [self.rules_for(signal, self.tags.of(name)) for signal, name in enumerate(inputs)]
 
-    def rules_for(self, signal: int, kind: Kind) -> Rules:
-        if (signal, kind) not in self._by_kind:
-            rules = self.rules[signal]  # a total's value cannot wait under `confirm`, as the next is held against it
-            self._by_kind[signal, kind] = replace(rules, kind=kind, confirm=rules.confirm * (kind != "total"))
-        return self._by_kind[signal, kind]
-
-    def _rules(self, source: Input, is_target: bool) -> Rules:
-        pipeline = self.pipeline
+    def rules_for(self, signal: int, tag: Tag, kind: Kind = "measurement") -> Rules:
+        """The tag list goes before an input's own settings, and those before the pipeline's."""
+        pipeline, source, is_target = self.pipeline, self._inputs[signal], signal in self.setup.targets
         limits = source.limits or pipeline.limits
-        gaps = source.gaps or pipeline.gaps
+        low, high = limits.min if tag.min is None else tag.min, limits.max if tag.max is None else tag.max
+        max_rate = tag.max_rate or limits.max_rate
+        gaps = tag.gaps or source.gaps or pipeline.gaps
         sparse = is_target and self._algorithm.target == "sparse"
         # The pipeline's own timeout suits its regular inputs, not a laboratory.
-        stale_after = source.stale_after or ("off" if sparse else pipeline.stale_after)
+        stale_after = tag.stale_after or source.stale_after or ("off" if sparse else pipeline.stale_after)
         if stale_after == "auto" and (gaps == "hold" or sparse):
             stale_after = "off"
         timeout = None if stale_after == "auto" else inf if stale_after == "off" else parse_duration(stale_after)
-        return Rules(
+        rules = Rules(
             pipeline=pipeline.name,
             algorithm=pipeline.algorithm,
             robust=self.params.mode == "robust",
-            repair=pipeline.repair,
-            low=-HUGE if limits.min is None else max(limits.min, -HUGE),
-            high=HUGE if limits.max is None else min(limits.max, HUGE),
-            max_rate=inf if limits.max_rate is None else limits.max_rate / 1000,
+            repair=tag.repair or pipeline.repair,
+            low=-HUGE if low is None else max(low, -HUGE),
+            high=HUGE if high is None else min(high, HUGE),
+            max_rate=inf if max_rate is None else max_rate / 1000,
             gaps=gaps,
             stale_after=timeout,
             least_wait=0 if pipeline.confirm or gaps == "hold" else SHORTEST if timeout is None else timeout,
-            confirm=pipeline.confirm,
+            confirm=pipeline.confirm * (kind != "total"),  # a total cannot wait, as the next is held against it
             max_estimates=pipeline.max_estimates,
             horizon=pipeline.horizon if is_target else 0,
             forecast_interval=parse_duration(pipeline.forecast_interval),
             sparse=sparse,
+            kind=kind,
         )
+        return self._rules.setdefault(rules, rules)
 
     def model(self, saved: bytes | None = None) -> Model[Any, Any]:
         kind = self._algorithm.model(self.params)
