@@ -18,7 +18,7 @@ Place = Annotated[str, Meta(min_length=1)]
 
 _SPARKPLUG_FILTER = r"#|(spBv1\.0|\+)/(#|[^/]+/(#|(\+|[ND](BIRTH|DATA|DEATH))/[^/]+(/[^/]+)?(/#)?))"
 # Formats with a fixed layout, and the keys of a mapping that still apply to them.
-_MAPPED_IN_PART: dict[str, tuple[str, ...]] = {"influx": ("ts", "ts_unit"), "senml": (), "sparkplug": ()}
+_MAPPED_IN_PART = {"influx": ("ts", "ts_unit", "name_by"), "senml": ("name_by",), "sparkplug": ("max_list",)}
 
 
 class Mapping(Section, frozen=True):
@@ -30,12 +30,20 @@ class Mapping(Section, frozen=True):
     name: Annotated[
         Place | tuple[Place, ...] | None, doc("The path to a record's name, or a list of paths to its parts.")
     ] = None
+    name_by: Annotated[
+        Place | tuple[Place, ...] | None,
+        doc("The path to what tells apart the sources on one topic, or a list of paths. It goes in front of names."),
+    ] = None
     value: Annotated[Place | None, doc("The path to a record's value, or to an object of values.")] = None
     ts: Annotated[Place | None, doc("The path to the time, or `off` to use the time of arrival.")] = None
     ts_unit: Annotated[Unit, doc("The unit of an epoch number; `auto` infers it from its size.")] = "auto"
     timezone: Annotated[str | None, doc("The zone of times that give none, in place of the plant's.")] = None
     quality: Annotated[Place | None, doc("The path to the source's quality, or `off` to ignore it.")] = None
     quality_scheme: Annotated[Scheme | None, doc("What the numbers in `quality` mean.")] = None
+    max_list: Annotated[int, Meta(ge=0), doc("The longest list of numbers whose elements become streams.")] = 16
+
+    def origins(self) -> tuple[str, ...]:
+        return (self.name_by,) if isinstance(self.name_by, str) else self.name_by or ()
 
     def __post_init__(self) -> None:
         if self.timezone is not None:
@@ -84,6 +92,9 @@ class Sparkplug(Section, frozen=True):
     group: Annotated[SparkplugId, doc("The group id.")]
     node: Annotated[SparkplugId, doc("The edge node id, which no other node of the group may have.")]
     primary_host: Annotated[SparkplugId | None, doc("Publish only while this host application is online.")] = None
+    names: Annotated[
+        Literal["unchanged", "ignition"], doc("`ignition` respells the names that Ignition would refuse as tags.")
+    ] = "unchanged"
 
 
 class Output(Section, frozen=True):

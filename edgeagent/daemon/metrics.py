@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from edgeagent import __version__
 from edgeagent.engine.events import Clean
 from edgeagent.payloads.quality import OPC_DA
-from edgeagent.payloads.readings import REASONS
+from edgeagent.payloads.readings import CONCERNS, REASONS, SKIPS
 
 _BUCKETS = (0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0)  # seconds
 _OWN_REASONS = ("duplicate", "superseded", "retained", "stream_limit", "redelivered", "overload", "fault")
@@ -24,6 +24,7 @@ class Metrics:
     def __init__(self) -> None:
         self.received = self.published = self.connections = 0
         self.rejected = Counter(dict.fromkeys((*REASONS, *_OWN_REASONS), 0))
+        self.noted: Counter[str] = Counter()
         self.refusals = {"connect": 0, "subscribe": 0, "publish": 0}
         self.reloads = {"ok": 0, "failed": 0}
         self.faults: Counter[str] = Counter()
@@ -44,6 +45,9 @@ class Metrics:
         yield counter("messages_received", "Messages received from the broker.", {(): self.received})
         yield counter("messages_published", "Results that the broker has confirmed.", {(): self.published})
         yield counter("messages_rejected", "Messages or values that got no verdict.", _by(self.rejected), "reason")
+        skipped, concerns = ({(it,): self.noted[it] for it in reasons} for reasons in (SKIPS, CONCERNS))
+        yield counter("fields_skipped", "Fields that were taken for no signal.", skipped, "reason")
+        yield counter("warnings", "Signs that a source or the configuration needs a look.", concerns, "reason")
         yield counter("mqtt_connections", "Connections that the broker has accepted.", {(): self.connections})
         yield counter("mqtt_refusals", "Requests that the broker has refused.", _by(self.refusals), "operation")
         yield counter("reloads", "Reloads of the configuration.", _by(self.reloads), "result")

@@ -12,6 +12,7 @@ from edgeagent.daemon.redelivery import Recent
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event, Notice, Sample
 from edgeagent.payloads.encode import Encoder, Publication
+from edgeagent.payloads.readings import Note
 from edgeagent.payloads.router import Routed, Router
 
 Gate = Callable[[str, str], bool]  # whether a pipeline's key is to get the sample
@@ -24,6 +25,7 @@ class Outcome(Struct):
     publications: list[Publication] = []
     events: list[Event] = []
     rejected: list[tuple[str, str, str]] = []  # topic, reason, detail
+    notes: list[tuple[str, list[Note]]] = []  # with their topic
     warnings: list[str] = []
     rebirths: list[Publication] = []
     spent: list[tuple[str, int, float]] = []  # a pipeline, a run of its values, and their seconds in the engine
@@ -95,9 +97,10 @@ class Processor:
         except Exception as error:
             routed = Routed()
             outcome.rejected.append((message.topic, "fault", _describe(error)))
-        if routed.rejected or routed.warnings or routed.rebirths:
+        if routed.notes:
+            outcome.notes.append((message.topic, routed.notes))
+        if routed.rejected or routed.rebirths:
             outcome.rejected += [(message.topic, reason, detail) for reason, detail in routed.rejected]
-            outcome.warnings += routed.warnings
             outcome.rebirths += routed.rebirths
         samples = routed.samples
         if message.mid:

@@ -8,9 +8,11 @@ from edgeagent.config.schema import Config
 from edgeagent.daemon.client import Connector
 from edgeagent.daemon.logs import Throttle
 from edgeagent.daemon.metrics import Metrics
+from edgeagent.daemon.notes import Notes
 from edgeagent.daemon.processor import Outcome
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Clean, Dropped, Notice
+from edgeagent.payloads.router import Router
 from edgeagent.web.status import StatusPage
 
 if TYPE_CHECKING:
@@ -20,20 +22,22 @@ if TYPE_CHECKING:
 class Reporter:
     def __init__(self, metrics: Metrics, state_dir: Path) -> None:
         self.page: StatusPage | None = None  # none without HTTP, as its history takes memory
+        self.notes = Notes(metrics)
         self._metrics, self._state_dir = metrics, state_dir
         self._log = Throttle(logging.getLogger(__name__))
-        self._node: EdgeNode | None = None
+        self.node: EdgeNode | None = None
 
     def report(self, outcome: Outcome) -> None:
         cleans = [event for event in outcome.events if type(event) is Clean]
         self._metrics.count(cleans, outcome.spent)
         if self.page:
             self.page.observe(outcome.events)
-        if self._node:
-            self._node.observe(outcome.events)
-        for topic, reason, detail in outcome.rejected:
-            self._metrics.rejected[reason] += 1
-            self._log.log(reason, logging.WARNING, "rejected a message on %.200s (%s): %s", topic, reason, detail)
+        if self.node:
+            self.node.observe(outcome.events)
+        for rejection in outcome.rejected:
+            self.notes.reject(*rejection)
+        for topic, notes in outcome.notes:
+            self.notes.note(topic, notes)
         for warning in outcome.warnings:
             self._log.log("warning", logging.WARNING, "%s", warning)
         if len(cleans) < len(outcome.events):
@@ -55,16 +59,21 @@ class Reporter:
             words = "%s/%.200s gets no model, as capacity.max_streams is reached"
             self._log.log(dropped.reason, logging.WARNING, words, dropped.pipeline, dropped.stream)
 
+    def tend(self, moment: float, router: Router, subscribed: bool) -> None:
+        self.notes.tend(moment, router, subscribed)
+        if self.node and self.node.notes:
+            self.notes.note(*self.node.notes.popleft())
+
     def start_node(self, config: Config, connector: Connector, engine: Engine) -> None:
         """Start the Sparkplug edge node anew, if the configuration has one."""
         self.stop_node()
         if config.output.sparkplug:
             from edgeagent.daemon.sparkplug import EdgeNode
 
-            self._node = EdgeNode(config.output.sparkplug, connector, config.mqtt.session(), self._state_dir)
-            self._node.start(engine.statuses())
+            self.node = EdgeNode(config.output.sparkplug, connector, config.mqtt.session(), self._state_dir)
+            self.node.start(engine.statuses())
 
     def stop_node(self) -> None:
-        if self._node:
-            self._node.stop()
-            self._node = None
+        if self.node:
+            self.node.stop()
+            self.node = None

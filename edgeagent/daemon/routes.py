@@ -56,6 +56,7 @@ class Routes:
             "broker": str(service.connector.address),
             "client_id": service.config.mqtt.session(),
             "problem": service.problem,
+            "notes": service.reporter.notes.listed(),
         }
         engine = service.relay.ledger.memory.processor.engine
         return service.reporter.page.respond(path, query, engine, link) or text(404, "not found")
@@ -67,6 +68,8 @@ class Routes:
         yield gauge("ready", "Whether it is connected, subscribed and able to store.", {(): service.problem is None})
         yield gauge("storage_ok", "Whether the state folder can be written.", {(): service.trouble is None})
         yield counter("state_damaged", "Saved files and streams that were found damaged.", {(): service.folder.damaged})
+        node = service.reporter.node
+        yield gauge("sparkplug_online", "Whether the Sparkplug node is born.", {(): node.online} if node else {})
         if not relay:
             return
         ledger = relay.ledger

@@ -71,7 +71,10 @@ class Service:
         """Why it is not ready."""
         if self._stopping:
             return "stopping"
-        return self.trouble or (self.relay.link.problem if self.relay else "reading the saved state")
+        if not self.relay:
+            return self.trouble or "reading the saved state"
+        node = self.reporter.node
+        return self.trouble or self.relay.link.problem or (node.problem if node else None)
 
     def run(self) -> None:
         handled = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
@@ -97,6 +100,7 @@ class Service:
                 if self._reload_wanted:
                     self._reload(relay)
                 self._pulse()
+                self.reporter.tend(self.beat, ledger.memory.processor.router, relay.link.problem is None)
             self._stop(relay)
         finally:
             ledger.snapshots.settle()
@@ -159,8 +163,13 @@ class Service:
             old, self.config, self.connector = self.config, config, connector
             moved = config.mqtt != old.mqtt
             relay.reconfigure(config, connector, reconnect=moved or config.output.prefix != old.output.prefix)
-            if moved or config.output != old.output:
+            node = self.reporter.node
+            if moved or config.output != old.output or (node and not node.online):
                 self.reporter.start_node(config, connector, relay.ledger.memory.processor.engine)
+            elif node:
+                node.connector = connector  # with the password and certificates read anew
+            if config.pipelines != old.pipelines or config.output != old.output:
+                self.reporter.notes.clear()
             if config.http != old.http or locate(config, self._path, self._state_dir) != self.folder.path:
                 log.warning("a change of http.listen or state.dir takes effect only at the next start")
             log.info("reloaded %s", self._path)

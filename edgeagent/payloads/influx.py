@@ -2,12 +2,15 @@
 
 import re
 from functools import lru_cache
+from math import nan
 
 from edgeagent.config.wire import Unit
 from edgeagent.payloads.jsontext import to_text
 from edgeagent.payloads.readings import MAX_TAGS, Decoded, Path, excerpt
-from edgeagent.payloads.timestamps import parse_time
 from edgeagent.payloads.topics import MAX_NAME
+from edgeagent.values.numbers import read_plain
+from edgeagent.values.timestamps import parse_time
+from edgeagent.values.words import is_missing
 
 _KEY = r"(?:[^\\,= \n]++|\\.)++"
 _VALUE = r'"(?:[^"\\]++|\\[\s\S])*+"|[^", \r\n]++'  # a string may span lines
@@ -43,14 +46,23 @@ def read_lines(payload: bytes, out: Decoded, unit: Unit, timed: bool) -> None:
             continue
         pairs = _FIELD.findall(fields)
         out.make_room(len(pairs))
+        if out.scopes is not None:
+            out.scopes.append((len(out.readings), 0, {_unescape(key): _literal(it) for key, it in pairs}))
         for key, written in pairs:
-            name = (*path, _unescape(key))
-            if written[0] == '"':
-                out.add(name, ts, written[1:-1], "ok")
-            elif written[-1] in "iu":
-                out.add(name, ts, written[:-1], "ok", sole=True)
+            if (value := _literal(written)) is None:
+                out.reject("not_a_number", f"{excerpt(written)} is not a number")
             else:
-                out.add(name, ts, _FLAGS.get(written.lower(), written), "ok", sole=True)
+                out.add((*path, _unescape(key)), ts, value, "ok")
+
+
+def _literal(written: str) -> str | float | None:
+    if written[0] == '"':
+        return written[1:-1]
+    if written[-1] in "iu" and (number := read_plain(written[:-1])) is not None:
+        return int(number) if number.is_integer() else number
+    if (number := read_plain(written)) is not None:
+        return number
+    return nan if is_missing(written, due=True) else _FLAGS.get(written.lower())
 
 
 def _series(series: str) -> Path | None:

@@ -8,9 +8,10 @@ from typing import Any
 
 import msgspec
 
-from edgeagent.payloads.readings import Decoded, Path, Refusal, excerpt
+from edgeagent.payloads.readings import Decoded, Refusal, excerpt
 
 ABSENT: Any = object()
+Steps = tuple[str, ...]  # keys
 
 _strict = msgspec.json.Decoder().decode
 _SQUARE = bytes.maketrans(b"{}", b"[]")
@@ -78,11 +79,11 @@ def items(node: Any, out: Decoded) -> Iterator[Any]:
 
 
 @lru_cache(maxsize=1024)
-def steps(path: str) -> Path:
+def steps(path: str) -> Steps:
     return tuple(re.split("[./]", path))
 
 
-def locate(node: Any, path: str) -> tuple[Path, Any]:
+def locate(node: Any, path: str) -> tuple[Steps, Any]:
     """The keys that lead along a path, and what is there or ABSENT. A key may itself hold dots and slashes.
 
     >>> locate({"a.b": {"c": [4, 5]}}, "a.b.c.1")

@@ -4,11 +4,11 @@ from contextlib import suppress
 from math import nan
 from typing import Any
 
-from edgeagent.payloads.jsontext import ABSENT, find, items, locate, steps
+from edgeagent.payloads.jsontext import ABSENT, Steps, find, items, locate, steps
 from edgeagent.payloads.quality import judge
-from edgeagent.payloads.readings import MAX_TAGS, Decoded, Path, Status, excerpt
+from edgeagent.payloads.readings import MAX_TAGS, Decoded, Note, Path, Status, excerpt
 from edgeagent.payloads.shapes import ENVELOPE, Shape
-from edgeagent.payloads.timestamps import parse_time
+from edgeagent.values.timestamps import parse_time
 
 _LEAST_EPOCH = 1e9  # a smaller number called `time` is a duration, such as a cycle time
 
@@ -22,7 +22,6 @@ class Records:
         self._field = None if shape.name or "*" in self._steps else field  # else `field` chooses among the names
         self._not_signals = ENVELOPE.union(shape.name, shape.ts, shape.quality)
         self._nested = [path for path in (*shape.name, *shape.ts, *shape.quality) if len(steps(path)) > 1]
-        self._warned = False
 
     def read(self, document: Any, out: Decoded) -> None:
         if type(document) is dict and not self._steps:
@@ -38,13 +37,15 @@ class Records:
         """Whether a record has come without its usual wrapping. One layout of a vendor's must claim it, not all."""
         return len(self._steps) == 1 and type(message) is dict and find(message, self._shape.name) is not ABSENT
 
-    def _descend(self, node: Any, rest: Path, path: Path, ts: int | None, status: Status, out: Decoded) -> None:
+    def _descend(self, node: Any, rest: Steps, path: Path, ts: int | None, status: Status, out: Decoded) -> None:
         if type(node) is not dict:
             return
         # The records may have good times of their own, so a bad one out here is only passed over.
         with suppress(ValueError):
             ts = self._time(node, ts)
         status = self._status(node, status, out)
+        if out.scopes is not None:
+            out.scopes.append((len(out.readings), len(rest), node))
         step, rest = rest[0], rest[1:]
         children: Any
         if step == "*":
@@ -64,6 +65,8 @@ class Records:
 
     def _record(self, record: Any, path: Path, ts: int | None, status: Status, out: Decoded) -> None:
         shape = self._shape
+        if out.scopes is not None:
+            out.scopes.append((len(out.readings), 0, record))
         if shape.failed:
             out.add(path, ts, nan, "bad")
             return
@@ -71,13 +74,16 @@ class Records:
             if shape.name:
                 out.reject("malformed", f"{excerpt(record)} stands where a record should")
             else:
-                out.add(path, ts, record, status, sole=not path)
+                out.add(path, ts, record, status)
             return
         try:
             ts = self._time(record, ts)
         except ValueError:
             written = excerpt(find(record, shape.ts))
-            out.reject("bad_time", f"{written} is no ISO 8601 or epoch time; `mapping: {{ts: off}}` would use arrival")
+            out.reject(
+                "bad_time",
+                f"{written} is no clear time; `mapping: {{ts: off}}` would use arrival",
+            )
             return
         if self._nested or not record.keys().isdisjoint(shape.quality):
             status = self._status(record, status, out)
@@ -92,12 +98,19 @@ class Records:
                 return
         if not shape.value:
             self._plain(record, path, ts, status, out)
-        elif type(value := find(record, shape.value)) is dict:
+            return
+        value = find(record, shape.value)
+        structure = shape.own_keys and not shape.own_keys.issuperset(record)
+        if type(value) is dict:
             out.add_fields(path, ts, value, status)
         elif value is not ABSENT:
-            out.add(path, ts, value, status, sole=not path)
-        elif status == "bad":
+            out.add(path, ts, value, status, valued=True)
+        elif status == "bad" and not structure:
             out.add(path, ts, nan, status)
+        elif path and not structure:
+            out.notes.append(Note("unsupported", "a record has no value; `mapping.value` says where to find it"))
+        if structure:
+            out.add_fields(path, ts, {key: it for key, it in record.items() if key not in shape.own_keys}, status)
 
     def _plain(self, record: dict[str, Any], path: Path, ts: int | None, status: Status, out: Decoded) -> None:
         """Every field is a reading, and the one called `value` needs no name of its own."""
@@ -112,7 +125,8 @@ class Records:
             if type(value) is dict:
                 out.add_fields((*path, *keys), ts, value, status)
             elif value is not ABSENT:
-                out.add(path if keys == ("value",) else (*path, *keys), ts, value, status, sole=True)
+                unnamed = keys == ("value",) and type(value) is not list
+                out.add(path if unnamed else (*path, *keys), ts, value, status, valued=True)
             return
         for place in self._nested:
             _remove(record, place)
@@ -124,8 +138,8 @@ class Records:
                 out.readings.append((() if key == "value" else (key,), ts, value, status))
             elif type(value) is dict:
                 self._part(value, (*path, key), ts, status, out)
-            elif key == "value":
-                out.add(path, ts, value, status, sole=not path)
+            elif key == "value" and type(value) is not list:  # a list's streams are `value/0` and so on
+                out.add(path, ts, value, status, valued=True)
             else:
                 out.add((*path, key), ts, value, status)
 
@@ -152,7 +166,7 @@ class Records:
             if float(written) < _LEAST_EPOCH:  # type: ignore[arg-type]
                 return None
         with suppress(ValueError):
-            return parse_time(written, self._shape.ts_unit)
+            return parse_time(written, self._shape.ts_unit, strict=True)
         return None
 
     def _status(self, node: dict[str, Any], outer: Status, out: Decoded) -> Status:
@@ -160,9 +174,9 @@ class Records:
         if written is ABSENT or written is None:
             return outer
         status = judge(written, self._shape.scheme)
-        if status is None and not self._warned:
-            self._warned = True
-            out.warnings.append(f"quality {excerpt(written)} is ignored until `mapping.quality_scheme` explains it")
+        if status is None:
+            words = f"quality {excerpt(written)} is ignored until `mapping.quality_scheme` explains it"
+            out.notes.append(Note("quality", words))
         return status or outer
 
 

@@ -16,11 +16,13 @@ from edgeagent.errors import UserError
 from edgeagent.payloads import sparkplug
 from edgeagent.payloads.decoders import make_decoder
 from edgeagent.payloads.encode import KINDS, Publication
-from edgeagent.payloads.readings import Decoded, Decoder, Reason, Refusal, excerpt
-from edgeagent.payloads.selection import Selection
-from edgeagent.payloads.timestamps import LocalTimes
+from edgeagent.payloads.lookout import Lookout, Watched
+from edgeagent.payloads.origins import by_origin
+from edgeagent.payloads.readings import Decoded, Decoder, Note, Reason, Refusal, excerpt
+from edgeagent.payloads.selection import Past, Selection
 from edgeagent.payloads.topics import MAX_NAME, disjoint, matches, shorten
 from edgeagent.times import parse_duration
+from edgeagent.values.timestamps import LocalTimes
 
 _INHERITED = ("format", "mapping", "sentinels", "rebirth")
 
@@ -30,13 +32,14 @@ class Routed(Struct):
 
     samples: list[tuple[str, Sample]] = []
     rejected: list[tuple[Reason, str]] = []
-    warnings: list[str] = []
+    notes: list[Note] = []
     rebirths: list[Publication] = []  # Sparkplug commands, for QoS 0
 
 
 class _Saved(Struct):
     local_times: dict[str, tuple[int, int]] = {}
     sparkplug: bytes | None = None
+    pasts: dict[str, Past] = {}  # by pipeline
 
 
 class _Reader(NamedTuple):
@@ -44,6 +47,15 @@ class _Reader(NamedTuple):
     source: Source
     decode: Decoder | None  # None for Sparkplug, whose pipelines all share one listener
     selection: Selection
+    label: str  # for people
+
+
+class _Route(NamedTuple):
+    """The readers of a topic that share a decoder."""
+
+    decode: Decoder | None
+    readers: list[_Reader]
+    name_by: tuple[str, ...]
 
 
 class Router:
@@ -57,8 +69,11 @@ class Router:
             sparkplug.require()
             self._own_node = sparkplug.topic_of(node.group, "+", node.node, "#")
         self._local = LocalTimes()
+        self._lookout = Lookout()
         self._readers: list[_Reader] = []
-        room = 2 * config.capacity.max_streams + 1000
+        self._matched: set[int] = set()  # the readers that any message has come for
+        self._pasts = {pipeline.name: Past() for pipeline in config.pipelines}
+        room = 4 * config.capacity.max_streams + 1000
         decoder = lru_cache(maxsize=None)(make_decoder)  # sources that read alike share one, so it runs once
         for pipeline, key, source in _sources(config):
             if source.topic is None:
@@ -66,11 +81,13 @@ class Router:
             mapping = source.mapping or Mapping()
             zone = ZoneInfo(mapping.timezone or config.timezone)
             selection = Selection(pipeline, key, source, zone, self._local, room)
+            selection.past = self._pasts[pipeline.name]
+            label = f"pipeline {pipeline.name}" + ("" if key is None else f", input `{key}`")
             if source.format == "sparkplug":
-                self._readers.append(_Reader(sparkplug.node_filter(source.topic), source, None, selection))
+                self._readers.append(_Reader(sparkplug.node_filter(source.topic), source, None, selection, label))
             else:
                 decode = decoder(source.format or "json", mapping, source.field, config.capacity.max_depth)
-                self._readers.append(_Reader(source.topic, source, decode, selection))
+                self._readers.append(_Reader(source.topic, source, decode, selection, label))
         self._known_routes = lru_cache(maxsize=room)(self._routes)
         self._shared_routes = lru_cache(maxsize=room)(self._by_decoder)  # so that a topic has no tables of its own
         self._listener = None
@@ -104,34 +121,43 @@ class Router:
             return routed
         rejected: dict[Reason, str] = {}
         barren = True
-        for decode, readers in routes.items():
+        for route, watched in routes:
+            taken = len(routed.samples)
             try:
-                if decode is None:
-                    parts = self._hear(topic, payload, arrival, retained, readers, routed)
+                if route.decode is None:
+                    parts = self._hear(topic, payload, arrival, retained, route.readers, routed)
                     barren = False
                 else:
-                    parts = [Decoded(arrival, self._capacity.max_fields)]
-                    decode(payload, parts[0])
-                    parts[0].make_room(0)
-                    for reader in readers:
-                        reader.selection.take(base, parts[0], retained, routed.samples)
+                    parts = [self._read(route, watched, base, payload, arrival, retained, routed)]
                     barren = barren and not routed.samples and parts[0].is_barren()
             except Refusal as refusal:
                 rejected[refusal.reason] = refusal.detail
+                del routed.samples[taken:]
                 continue
             for part in parts:
-                if part.rejected or part.warnings:
+                if part.rejected or part.notes:
                     rejected |= part.rejected
-                    routed.warnings += part.warnings
+                    routed.notes += part.notes
         if barren and not rejected:
             rejected["no_reading"] = f"{excerpt(payload)} holds no reading; check `format` and `field`"
-        if rejected:
+        if rejected and not all(it.selection.ignores(base) for route, _ in routes for it in route.readers):
             routed.rejected += rejected.items()
         return routed
 
+    def idle(self) -> list[tuple[str, str]]:
+        """The filters that have given no stream so far, each with what to say of it."""
+        found = []
+        for number, reader in enumerate(self._readers):
+            if not reader.selection.fed:
+                words = "no message has matched its `topic`; check the spelling, and the broker's access rules"
+                if number in self._matched:
+                    words = "its messages have held nothing that it reads; check `format`, `field` and `include`"
+                found.append((reader.source.topic or "", f"{reader.label}: {words}"))
+        return found
+
     def dump(self) -> bytes:
         """What decoding remembers from one message to the next."""
-        return codec.dump(_Saved(self._local.recent, self._listener.dump() if self._listener else None))
+        return codec.dump(_Saved(self._local.recent, self._listener.dump() if self._listener else None, self._pasts))
 
     def restore(self, state: bytes) -> None:
         """Raises ValueError if the bytes are damaged."""
@@ -139,16 +165,40 @@ class Router:
         if self._listener and saved.sparkplug:
             self._listener.restore(saved.sparkplug)
         self._local.recent = saved.local_times
+        self._pasts = {name: saved.pasts.get(name, past) for name, past in self._pasts.items()}
+        for reader in self._readers:
+            reader.selection.past = self._pasts[reader.selection.pipeline]
 
-    def _routes(self, topic: str) -> dict[Decoder | None, list[_Reader]]:
+    def _routes(self, topic: str) -> tuple[tuple[_Route, Watched], ...]:
         wanted = (number for number, reader in enumerate(self._readers) if matches(reader.subscription, topic))
-        return self._shared_routes(() if self.is_own(topic) else tuple(wanted))
+        return tuple((it, Watched()) for it in self._shared_routes(() if self.is_own(topic) else tuple(wanted)))
 
-    def _by_decoder(self, numbers: tuple[int, ...]) -> dict[Decoder | None, list[_Reader]]:
-        routes: dict[Decoder | None, list[_Reader]] = {}
-        for number in numbers:
-            routes.setdefault(self._readers[number].decode, []).append(self._readers[number])
-        return routes
+    def _by_decoder(self, numbers: tuple[int, ...]) -> list[_Route]:
+        self._matched.update(numbers)
+        routes: dict[Decoder | None, _Route] = {}
+        for reader in (self._readers[number] for number in numbers):
+            name_by = (reader.source.mapping or Mapping()).origins()
+            routes.setdefault(reader.decode, _Route(reader.decode, [], name_by)).readers.append(reader)
+        return list(routes.values())
+
+    def _read(
+        self, route: _Route, watched: Watched, topic: str, payload: bytes, arrival: int, retained: bool, routed: Routed
+    ) -> Decoded:
+        decode, readers, name_by = route
+        assert decode
+        watched.wait -= 1
+        decoded = Decoded(arrival, self._capacity.max_fields, watched.wait < 0 or bool(name_by))
+        decode(payload, decoded)
+        if len(decoded.readings) > decoded.limit:
+            decoded.make_room(0)
+        for base, readings in by_origin(decoded, topic, name_by).items() if name_by else ((topic, decoded.readings),):
+            for reader in readers:
+                reader.selection.take(base, readings, decoded, retained, routed.samples)
+        if watched.wait < 0:
+            self._lookout.observe(watched, topic, decoded, [it.selection for it in readers], name_by)
+        if watched.note:
+            decoded.notes.append(watched.note)
+        return decoded
 
     def _hear(
         self, topic: str, payload: bytes, arrival: int, retained: bool, readers: list[_Reader], routed: Routed
@@ -161,7 +211,7 @@ class Router:
         for address, decoded in heard.readings.items():
             for reader, filter in zip(readers, filters, strict=True):
                 if sparkplug.wants(filter, address):
-                    reader.selection.take(address, decoded, retained, routed.samples)
+                    reader.selection.take(address, decoded.readings, decoded, retained, routed.samples)
         return list(heard.readings.values())
 
 

@@ -4,15 +4,15 @@ from math import nan
 from typing import Any
 
 from edgeagent.payloads.jsontext import items
-from edgeagent.payloads.readings import Decoded, excerpt
-from edgeagent.payloads.timestamps import from_epoch
+from edgeagent.payloads.readings import Decoded, Unsupported, excerpt
 from edgeagent.payloads.topics import shorten
+from edgeagent.values.timestamps import from_epoch
 
 _RELATIVE_BELOW = 2**28  # a smaller time counts in seconds from now
 
 
 def read_senml(document: Any, out: Decoded) -> None:
-    base: dict[str, Any] = {"bn": "", "bt": 0, "bv": 0, "bs": 0}
+    base: dict[str, Any] = {"bn": "", "bt": 0, "bv": 0, "bs": 0, "bu": None}
     for record in items(document, out):
         if type(record) is not dict:
             out.reject("malformed", f"{excerpt(record)} stands where a SenML record should")
@@ -20,8 +20,8 @@ def read_senml(document: Any, out: Decoded) -> None:
         base.update((key, record[key]) for key in base.keys() & record.keys())
         if type(record.get("bn")) is str:
             base["bn"] = shorten(record["bn"])
-        key = next((key for key in ("v", "s", "vb") if key in record), None)
-        if key is None:
+        keys = [key for key in ("v", "s", "vb", "vs", "vd") if key in record]
+        if not keys:
             continue
         name = record.get("n", "")
         if type(name) is not str or type(base["bn"]) is not str or any(it.endswith("_") for it in record):
@@ -33,12 +33,26 @@ def read_senml(document: Any, out: Decoded) -> None:
         except ValueError:
             out.reject("bad_time", f"the SenML time of {excerpt(name)} is no number of seconds")
             continue
-        try:
-            value = record[key] if key == "vb" else _number(base[f"b{key}"]) + _number(record[key])
-        except ValueError:
-            out.reject("not_a_number", f"the SenML value of {excerpt(name)} is not a number")
-            continue
-        out.add((base["bn"] + name,) if base["bn"] or name else (), ts, value, "ok")
+        if out.scopes is not None:
+            out.scopes.append((len(out.readings), 0, {"u": record.get("u", base["bu"])}))
+        path = (base["bn"] + name,) if base["bn"] or name else ()
+        for key in keys:
+            try:
+                value = _value(record[key], key, base)
+            except ValueError:
+                out.reject("not_a_number", f"the SenML value of {excerpt(name)} is not a number")
+            else:
+                out.readings.append((path if key == keys[0] else (*path, key), ts, value, "ok"))
+
+
+def _value(written: Any, key: str, base: dict[str, Any]) -> Any:
+    if key == "vd":
+        return Unsupported("binary data")
+    if key == "vs":
+        return written if type(written) is str else ""
+    if key == "vb":
+        return written if type(written) is bool else _number(written)
+    return _number(base[f"b{key}"]) + _number(written)
 
 
 def _number(written: Any) -> float:

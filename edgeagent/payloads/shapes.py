@@ -17,6 +17,7 @@ class Shape(Struct, frozen=True, kw_only=True):
     guess_ts: bool = False  # whether a field called `time` is the time, if it looks like one
     quality: tuple[str, ...] = ()
     scheme: Scheme = "auto"
+    own_keys: frozenset[str] = frozenset()  # if there are any, a record's other keys are the members of a structure
     failed: bool = False  # the records only list what could not be read
 
 
@@ -24,11 +25,16 @@ _PLAIN = Shape(
     ts=("ts", "timestamp", "timestamp_ms", "Timestamp"), guess_ts=True, quality=("quality", "qualityCode", "Quality")
 )
 _NEURON = Shape(ts=("timestamp",))
+_DATA_VALUE = (
+    "Value Body Type UaType TypeId UaTypeId Encoding UaEncoding Dimensions SwitchField EncodingMask StatusCode Status"
+    " SourceTimestamp ServerTimestamp Timestamp SourcePicoseconds ServerPicoseconds"
+)
 _OPCUA = Shape(
     value=("Value.Body", "Value.Value", "Value", "Body"),
     ts=("SourceTimestamp", "ServerTimestamp", "Timestamp"),
     quality=("StatusCode", "Status"),
     scheme="opcua",
+    own_keys=frozenset(_DATA_VALUE.split()),
 )
 _SIEMENS = Shape(name=("id",), value=("val",), ts=("ts",), quality=("qc",), scheme="siemens")
 _TELEGRAF = Shape(name=("name", "tags"), value=("fields",), ts=("timestamp",))
@@ -64,6 +70,7 @@ def _override(shape: Shape, mapping: Mapping) -> Shape:
         records=mapping.records or shape.records,
         name=(mapping.name,) if isinstance(mapping.name, str) else mapping.name or shape.name,
         value=(mapping.value,) if mapping.value else shape.value,
+        own_keys=frozenset() if mapping.value or mapping.name else shape.own_keys,
         ts=_places(mapping.ts, shape.ts),
         ts_unit=mapping.ts_unit,
         guess_ts=shape.guess_ts and mapping.ts in (None, "off"),

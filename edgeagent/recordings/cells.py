@@ -1,12 +1,12 @@
 """What a cell looks like, and what a column's name suggests. These guide the search for a file's layout."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-from edgeagent.recordings.dates import is_clock, split_stamp
-from edgeagent.recordings.numbers import read_number, split_unit
+from edgeagent.values.dates import is_clock, split_stamp
+from edgeagent.values.numbers import read_number, split_unit
+from edgeagent.values.words import words
 
 Kind = Literal["empty", "date", "clock", "number", "text"]
 Line = tuple[int, list[str]]  # a line's number, from 1, and its cells
@@ -37,16 +37,6 @@ def kind(cell: str) -> Kind:
     if is_clock(cell):
         return "clock"
     return "number" if split_unit(cell)[1] else "text"
-
-
-def words(name: str) -> list[str]:
-    """A name's words, in lower case.
-
-    >>> words("SourceTimeStamp (UTC)")
-    ['source', 'time', 'stamp', 'utc']
-    """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 def squeezed(name: str) -> str:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from edgeagent.recordings.account import Account
 from edgeagent.recordings.cells import Kind, Line, cell_at, is_comment, kind, squeezed, time_parts, timeliness
-from edgeagent.recordings.units import are_only_units, are_units, is_unit
+from edgeagent.values.units import are_only_units, are_units, is_unit
 
 _LONGEST_DETAILS = 30  # rows above the header that may look like data, such as "Exported, 2026-03-02"
 

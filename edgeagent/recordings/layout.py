@@ -8,11 +8,12 @@ from itertools import pairwise
 from edgeagent.config.wire import Scheme
 from edgeagent.payloads.quality import judge
 from edgeagent.recordings.account import Account, listed, quoted
-from edgeagent.recordings.cells import Kind, Line, cell_at, kind, squeezed, timeliness, words
+from edgeagent.recordings.cells import Kind, Line, cell_at, kind, squeezed, timeliness
 from edgeagent.recordings.header import Header, clean_name
-from edgeagent.recordings.numbers import split_unit
 from edgeagent.recordings.tags import find_tags, value_column
 from edgeagent.recordings.timing import Timing, column_cells
+from edgeagent.values.numbers import split_unit
+from edgeagent.values.words import words
 
 _COUNTERS = (
     "",

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from edgeagent.recordings.account import Account, listed, quoted
-from edgeagent.recordings.numbers import TWO_WAYS, read_number, split_unit, tidy
+from edgeagent.values.numbers import TWO_WAYS, read_number, split_unit, tidy
 
 Role = Literal["decimals", "thousands"]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from edgeagent.payloads.timestamps import Wall
 from edgeagent.recordings.records import Record
 from edgeagent.times import EARLIEST
+from edgeagent.values.timestamps import Wall
 
 _CHUNK = 20_000  # readings
 

@@ -13,18 +13,19 @@ from itertools import dropwhile, islice
 from pathlib import Path
 
 from edgeagent.errors import AgentError
-from edgeagent.payloads.timestamps import LocalTimes, Wall
 from edgeagent.recordings import order
 from edgeagent.recordings.account import Account, Hints, listed, quoted
 from edgeagent.recordings.cells import Line, cell_at, is_comment
 from edgeagent.recordings.header import Header, find_header
 from edgeagent.recordings.layout import Layout, find_layout
 from edgeagent.recordings.marks import find_decimals
-from edgeagent.recordings.numbers import read_number
-from edgeagent.recordings.records import BAD_QUALITY, FLAGS, TOTALS, Reading, Record, Records
+from edgeagent.recordings.records import BAD_QUALITY, TOTALS, Reading, Record, Records
 from edgeagent.recordings.stamps import Stamps
 from edgeagent.recordings.table import Table, open_table
 from edgeagent.recordings.timing import Timing, column_kinds, find_timings
+from edgeagent.values.numbers import read_number
+from edgeagent.values.timestamps import LocalTimes, Wall
+from edgeagent.values.words import read_state
 
 Watch = Callable[[Iterable[Record]], Iterable[Record]]
 
@@ -147,7 +148,7 @@ class Recording:
                 if words:
                     some = listed((f"{n:,} × {quoted(word)}" for word, n in words.most_common() if word), 4)
                     gaps.append(f"{quoted(name)} ({some})")
-            elif words and {word.lower() for word in words} <= set(FLAGS):
+            elif words and all(read_state(word) is not None for word in words):
                 self.flags.append(name)
                 unused.append(f"{quoted(name)} (true or false; read only if a `column` or an input names it)")
             else:

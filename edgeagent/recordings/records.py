@@ -11,14 +11,14 @@ from edgeagent.recordings.account import Account, quoted
 from edgeagent.recordings.cells import Line, cell_at, is_comment, kind, timeliness
 from edgeagent.recordings.header import Header
 from edgeagent.recordings.layout import Column, Layout
-from edgeagent.recordings.numbers import read_number, split_unit
 from edgeagent.recordings.stamps import Stamps
+from edgeagent.values.numbers import read_number, split_unit
+from edgeagent.values.words import read_state
 
 Reading = tuple[str, float, bool]  # a stream, its value (NaN if missing), and whether the source doubts it
 Record = tuple[int, str, list[Reading]]  # a time, the tag or group of columns that it is of, and the readings
 
 BAD_QUALITY = "bad quality"  # counted like a word, in place of a number that the source calls bad
-FLAGS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 TOTALS = re.compile(r"(?i)\W*(sub|grand )?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\b")
 _MARKER = re.compile(r"\$\w+\$")  # a panel's note in place of a tag, such as that logging has stopped
 _DISTINCT_WORDS = 20
@@ -97,7 +97,7 @@ class Records:
     def _spelled(self, line: int, cell: str, column: Column, name: str) -> float:
         """The value of a cell that is no plain number."""
         if name in self.flags:
-            return FLAGS.get(cell.strip().lower(), nan)
+            return nan if (state := read_state(cell)) is None else state
         text, unit = split_unit(cell) if column.units else (cell, "")
         value = read_number(text, self._decimals.get(name, "."))
         if value is not None and column.units and not self._is_usual(line, cell, unit, name):

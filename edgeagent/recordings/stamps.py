@@ -7,14 +7,15 @@ from datetime import datetime, timedelta
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from edgeagent.payloads.timestamps import Wall, from_epoch
-from edgeagent.recordings import dates
 from edgeagent.recordings.account import Account, Hints, quoted
 from edgeagent.recordings.cells import Line, cell_at
+from edgeagent.recordings.date_order import find_order
 from edgeagent.recordings.header import Header
-from edgeagent.recordings.numbers import read_number
 from edgeagent.recordings.timing import SERIAL_DAYS, Timing
 from edgeagent.times import DAY, SECOND, format_duration, from_datetime, to_datetime
+from edgeagent.values import dates
+from edgeagent.values.numbers import read_number
+from edgeagent.values.timestamps import Wall, from_epoch
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _OFFSET = re.compile(r"\b(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)")
@@ -42,7 +43,7 @@ class Stamps:
         if timing.style == "text" and not hints.date_order:
             first = dates.split_stamp(cell_at(header.body[0][1], timing.column))
             if first and dates.needs_order(first[0]):
-                self._order = dates.find_order(self._stamps(rows), _witnesses(header.body[:3]), account)
+                self._order = find_order(self._stamps(rows), _witnesses(header.body[:3]), account)
         self._offset, self.zone = _stated_zone(header, timing, hints)
         self.read = getattr(self, f"_read_{timing.style}")
         label = " and ".join(

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from edgeagent.recordings.cells import Kind, Line, cell_at, squeezed
 from edgeagent.recordings.header import Header
-from edgeagent.recordings.numbers import read_number
 from edgeagent.recordings.timing import Timing, column_cells
+from edgeagent.values.numbers import read_number
 
 # Best first: the first that a table has is always part of its streams' names.
 _TAGS = (

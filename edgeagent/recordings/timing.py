@@ -10,11 +10,12 @@ from statistics import median
 from typing import Literal
 
 from edgeagent.recordings.account import Account, quoted
-from edgeagent.recordings.cells import Kind, cell_at, kind, squeezed, time_parts, timeliness, words
-from edgeagent.recordings.dates import is_clock, read_clock, split_stamp
+from edgeagent.recordings.cells import Kind, cell_at, kind, squeezed, time_parts, timeliness
 from edgeagent.recordings.header import Header
-from edgeagent.recordings.numbers import read_number
 from edgeagent.times import DAY, HOUR, MINUTE, SECOND
+from edgeagent.values.dates import is_clock, read_clock, split_stamp
+from edgeagent.values.numbers import read_number
+from edgeagent.values.words import words
 
 Style = Literal["text", "parts", "compact", "epoch", "serial", "elapsed", "count"]
 

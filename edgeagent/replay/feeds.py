@@ -5,7 +5,7 @@ from typing import NamedTuple
 from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.schema import Config
 from edgeagent.config.wire import Source
-from edgeagent.payloads.selection import name_filter
+from edgeagent.payloads.naming import NameFilter
 from edgeagent.payloads.topics import matches, shorten
 from edgeagent.recordings.account import listed, quoted
 from edgeagent.recordings.recording import Recording
@@ -63,13 +63,13 @@ def _input_columns(key: str, source: Input) -> list[str]:
 
 
 def _columns(pipeline: Pipeline, recording: Recording) -> list[str]:
-    topic, passes = pipeline.topic, name_filter(pipeline)
+    topic, passes = pipeline.topic, NameFilter(pipeline).passes
 
     def is_read(name: str) -> bool:
         # A header that begins with $ is no system topic, so # takes it too.
         by_topic = topic is not None and (topic == "#" or matches(topic, name))
         by_field = topic is not None and pipeline.field is not None and matches(f"{topic}/{pipeline.field}", name)
-        return (by_topic or by_field) and passes(tuple(name.split("/")))
+        return (by_topic or by_field) and passes(name.split("/")[0], tuple(name.split("/")[1:]))
 
     chosen = [name for name in recording.flags if name == pipeline.column]
     return chosen + [name for name in recording.streams if name == pipeline.column or is_read(name)]

@@ -1,8 +1,9 @@
 """Gateways' messages through a real broker and the daemon."""
 
+import json
 import time
 
-from edgeagent.payloads.timestamps import parse_time
+from edgeagent.values.timestamps import parse_time
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
 from tests.support.payloads import EXAMPLES, ZONE, T
@@ -51,3 +52,21 @@ def test_bare_outputs_and_uncertain_source_quality(tmp_path):
         assert out.wait("edgeagent/bare/quality/p/t/a", 3) == [192, 64, 0]
         assert out.payloads("edgeagent/bare/value/p/t/a") == [3.5, 1.5]
         assert out.wait("edgeagent/bare/alarm/p/t/a")[0] == 0
+
+
+def test_what_is_left_out_is_counted_said_once_and_shown(tmp_path):
+    with Broker(tmp_path) as broker, Daemon(tmp_path, broker.url, "pipelines: [{name: p, topic: '#'}]") as daemon:
+        for count in range(20):
+            broker.publish("plant/a", {"id": (17, 203)[count % 2], "t": 4.5, "on": True, "wave": [count] * 17})
+        daemon.wait_metric("edgeagent_messages_rejected_total", 20, reason="long_list")
+        assert daemon.metric("edgeagent_fields_skipped_total", reason="flag") == 20
+        assert daemon.metric("edgeagent_warnings_total", reason="mixed") == 18
+        notes = json.loads(daemon.get("/?view=streams")[1])["link"]["notes"]
+    assert [(it["topic"], it["reason"], it["count"]) for it in notes] == [
+        ("plant/a", "mixed", 18),
+        ("plant/a", "long_list", 20),
+        ("plant/a", "flag", 20),
+    ]
+    for note, setting in zip(notes, ("name_by: id", "max_list: 17", "kind: state"), strict=True):
+        assert setting in note["message"]
+        assert daemon.log.count(note["message"]) == 1

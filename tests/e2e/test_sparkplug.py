@@ -1,10 +1,11 @@
 """The daemon with Eclipse's Sparkplug client on the other side, as an edge node and as a host."""
 
 import random
+import subprocess
 
 import pytest
 
-from tests.support.broker import Broker, wait_until
+from tests.support.broker import Broker, needs_mosquitto, wait_until
 from tests.support.daemon import Daemon
 from tests.support.payloads import T
 from tests.support.sparkplug import Eclipse, needs_node
@@ -156,6 +157,10 @@ def test_the_node_is_online_only_while_its_primary_host_is(tmp_path, broker, hos
 
         state(False, 10)
         host.wait("message", "NDEATH")
+        daemon.wait_log("waits for its primary host", 2)
+        state(True, 7)  # overtaken by the will
+        daemon.wait_log("is older than the one before")
+        assert (set(history(host, "bdSeq")), daemon.get("/readyz")[0]) == ({0}, 200)
         state(True, 20)
         wait_until(lambda: history(host, "bdSeq")[-2:] == [0, 1])
         assert [it["topic"].split("/")[2] for it in host.heard("message", "works/N")][-2:] == ["NDEATH", "NBIRTH"]
@@ -173,3 +178,73 @@ def test_the_node_is_born_again_after_a_broker_restart(tmp_path, broker, host):
         host.wait("subscribed", count=5)
         daemon.stop()
         assert tags(host.wait("message", "NDEATH")[-1]) == {"bdSeq": 1}
+
+
+@pytest.mark.parametrize("gaps", ["hold", "skip"])
+def test_a_node_that_comes_back_ends_the_alarm_of_a_steady_tag(tmp_path, broker, gaps):
+    def birth(node, ts):
+        level = {"name": "level", "type": "Double", "value": 4, "timestamp": T}
+        node.call("publishNodeBirth", {"timestamp": ts, "metrics": [level]})
+
+    out = broker.subscriber("edgeagent/#")
+    with Daemon(tmp_path, broker.url, READING.replace("hold", gaps)):
+        with Eclipse(broker.url, "works", "plc") as node:
+            birth(node, T + 1000)
+            out.wait("edgeagent/clean/#")
+        out.wait("edgeagent/clean/#", 2)
+        with Eclipse(broker.url, "works", "plc") as node:
+            birth(node, T + 9000)
+            cleaned = out.wait("edgeagent/clean/#", 3)[:3]
+            assert [it["active"] for it in out.wait("edgeagent/alarm/#", 3)] == [False, True, False]
+    assert [it["value"] for it in cleaned] == [4, None, 4]
+    assert cleaned[-1]["ts"] == "2026-03-02T08:00:09.000Z"
+
+
+def test_names_for_ignition(tmp_path, broker, host):
+    with Daemon(tmp_path, broker.url, publishing()) as daemon:
+        broker.publish("plant/a", {"Line1.Flow": 1, "A&B=5%": 2})
+        daemon.wait_log("`output.sparkplug.names: ignition` mends them")
+        wait_until(lambda: history(host, "plant/a/Line1.Flow/value") == [1])
+        daemon.reload(publishing(names="ignition"))
+        wait_until(lambda: history(host, "plant/a/Line1:Flow/value") == [1])
+        assert history(host, "plant/a/A_B_5_ (a62b40)/value") == [2]
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(("limit", "sign"), [("max_packet_size", "hung up on"), ("message_size_limit", "dropped")])
+def test_a_birth_too_large_for_the_broker(tmp_path, limit, sign):
+    with Broker(tmp_path, f"{limit} 4000") as broker, Daemon(tmp_path, broker.url, publishing()) as daemon:
+        assert daemon.metric("edgeagent_sparkplug_online") == 1
+        broker.publish("plant/a", {f"tag{at}": at for at in range(60)})
+        daemon.wait(lambda: f"the broker {sign} the birth" in daemon.get("/readyz")[1])
+        daemon.wait(lambda: broker.log.count("as agent-sparkplug") >= 2)
+        assert (daemon.get("/readyz")[0], daemon.metric("edgeagent_sparkplug_online")) == (503, 0)
+
+        smaller = publishing()
+        smaller["pipelines"][0] |= {"name": "q", "include": ["tag1"]}
+        daemon.reload(smaller)
+        daemon.wait(lambda: daemon.get("/readyz")[0] == 200)
+        assert daemon.log.count(f"the broker {sign} the birth") == 1
+
+
+@needs_mosquitto
+def test_a_reload_gives_the_node_a_changed_password(tmp_path):
+    users = tmp_path / "users"
+
+    def allow(password):
+        users.unlink(missing_ok=True)
+        subprocess.run(["mosquitto_passwd", "-b", "-c", users, "agent", password], check=True)
+
+    allow("old")
+    (tmp_path / "secret").write_text("old")
+    config = publishing() | {"mqtt": {"username": "agent", "password_file": "secret"}}
+    with Broker(tmp_path, f"password_file {users}") as broker, Daemon(tmp_path, broker.url, config) as daemon:
+        broker.kill()
+        allow("new")
+        broker.start()
+        daemon.wait_log("Sparkplug node: the broker refused its connection")
+        assert (daemon.get("/readyz")[0], daemon.metric("edgeagent_sparkplug_online")) == (503, 0)
+        (tmp_path / "secret").write_text("new")
+        daemon.reload()
+        daemon.wait(lambda: daemon.get("/readyz")[0] == 200)
+        assert daemon.metric("edgeagent_sparkplug_online") == 1

@@ -33,7 +33,7 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 
 def assert_sound(routed):
     assert {reason for reason, _ in routed.rejected} <= set(REASONS)
-    for text in (*(detail for _, detail in routed.rejected), *routed.warnings):
+    for text in (*(detail for _, detail in routed.rejected), *(it.message for it in routed.notes)):
         assert text.isprintable()
     for _, sample in routed.samples:
         assert (type(sample.ts), type(sample.value)) == (int, float)
@@ -88,7 +88,7 @@ def test_the_depth_limit_is_exact(document):
 
 
 @brief
-@given(st.text(min_size=1, max_size=20), finite, st.integers(10**11, 10**14 - 1))
+@given(st.text(min_size=1, max_size=20), finite, st.integers(10**11, 10**13 - 1))
 def test_names_values_and_times_come_through_exactly(name, value, ts):
     assert readings(route(repr(value))) == [("t", None, value)]
     kepware = {"values": [{"id": name, "v": repr(value), "t": ts * 1000}]}

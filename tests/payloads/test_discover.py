@@ -42,7 +42,7 @@ def test_every_example_is_recognised_and_read_once(tmp_path):
     assert streams == expected
     assert all(f"#   {name} " in text for name in expected)
     assert "timezone: UTC" in text
-    assert "Note:" not in text
+    assert "rejected" not in text
 
 
 def test_rates_and_what_was_left_out(tmp_path):
@@ -57,7 +57,7 @@ def test_rates_and_what_was_left_out(tmp_path):
         "    #   p/b/flow  every 15 min    last 3\n"
         "\n"
         "# Left out:\n"
-        "#   p/a/state: 'on' is not a number\n"
+        "#   p/a/state: 'on' is not a number; a row of `tags` with `kind: state` reads it as 1 or 0\n"
     )
 
 

@@ -12,7 +12,7 @@ from tests.support.payloads import ARRIVAL, T, readings, reasons, route, router
         ({"ts": T, "flow": 41.7, "motor": {"rpm": 1450}}, [("t/flow", T, 41.7), ("t/motor/rpm", T, 1450)]),
         ({"value": "4e1", "ts": None, "battery": 3}, [("t", None, 40), ("t/battery", None, 3)]),
         ([{"ts": 1, "value": 5}, {"ts": 2, "value": 6}, 7], [("t", 1000, 5), ("t", 2000, 6), ("t", None, 7)]),
-        ({"a": 1, "seq": 9, "on": True, "unit": "C", "state": "unknown", "wave": [1, 2]}, [("t/a", None, 1)]),
+        ({"a": 1, "seq": 9, "on": True, "unit": "C", "state": "unknown", "rows": [{}]}, [("t/a", None, 1)]),
         ({"time": 12.5, "a": 1}, [("t/time", None, 12.5), ("t/a", None, 1)]),
         ({"time": "08:00", "a": 1}, [("t/a", None, 1)]),
         ({"Time": "1970-01-01T00:00:12", "a": 1}, [("t/a", 12_000, 1)]),
@@ -49,7 +49,7 @@ def test_sentinels_are_missing_readings_even_from_a_32_bit_source():
 @pytest.mark.parametrize(
     ("payload", "reason"),
     [
-        *((it, "not_a_number") for it in ("hello", b"\xff\xfe\x00", "1_000", "1,234.5", "٤١", "41.7 C", "0x10")),
+        *((it, "not_a_number") for it in ("hello", b"\xff\xfe\x00", "1_000", "1,234.5", "٤١", "41.7 apples", "0x10")),
         ({"value": "hello"}, "not_a_number"),
         ('{"value": 41.', "malformed"),
         ({"ts": "yesterday", "value": 1}, "bad_time"),
@@ -168,8 +168,8 @@ def test_own_output_and_empty_payloads_are_ignored():
     assert readings(route("1", "plant/cleaner", via)) == [("plant/cleaner", None, 1)]
 
 
-def test_two_sources_of_one_name_are_one_stream_with_one_warning():
+def test_two_sources_of_one_name_are_one_stream_with_a_warning():
     via = router()
     first, second, third = route({"b": 1}, "a", via), route("2", "a/b", via), route("3", "a/b", via)
     assert {name for routed in (first, second, third) for name, *_ in readings(routed)} == {"a/b"}
-    assert [len(it.warnings) for it in (first, second, third)] == [0, 1, 0]
+    assert [len(it.notes) for it in (first, second, third)] == [0, 1, 1]

@@ -92,13 +92,13 @@ def dead(routed):
 def test_a_death_counts_only_with_the_number_of_its_birth():
     via = born()
     assert dead(send(via, "NDEATH", metric("bdSeq", type=INT64, long=6))) == []
-    assert dead(send(via, "NDEATH", metric("bdSeq", type=INT64, long=7))) == ["g/n/volts", "g/n/d/flow"]
+    assert dead(send(via, "NDEATH", metric("bdSeq", type=INT64, long=7))) == ["g/n/volts", "g/n/d/flow", "g/n/d/on"]
     assert reasons(send(via, "DDATA", metric(alias=1, int=1), device="d")) == ["no_birth"]
 
 
 def test_a_device_dies_alone():
     via = born()
-    assert dead(send(via, "DDEATH", device="d", seq=0)) == ["g/n/d/flow"]
+    assert dead(send(via, "DDEATH", device="d", seq=0)) == ["g/n/d/flow", "g/n/d/on"]
     assert readings(send(via, "NDATA", metric(alias=0, float=1), seq=1)) == [("g/n/volts", T, 1)]
 
 
@@ -127,7 +127,7 @@ def test_rebirths_are_requested_no_more_often_than_allowed():
 def test_a_gap_in_the_sequence_is_reported_and_costs_no_value():
     via = born(SPARKPLUG | {"rebirth": "1m"})
     routed = [send(via, "DDATA", metric(alias=1, int=seq), seq=seq, device="d") for seq in (0, 1, 3, 4)]
-    assert [(len(it.samples), len(it.warnings), len(it.rebirths)) for it in routed] == [
+    assert [(len(it.samples), len(it.notes), len(it.rebirths)) for it in routed] == [
         (1, 0, 0),
         (1, 0, 0),
         (1, 1, 1),
@@ -141,7 +141,7 @@ def test_a_filter_for_one_device_s_data_brings_its_births_and_deaths_too():
     other = send(via, "DDATA", metric(alias=5, int=1), seq=0, device="e")
     assert (other.samples, other.rejected, other.rebirths) == ([], [], [])
     assert readings(send(via, "DDATA", metric(alias=1, int=3), seq=1, device="d")) == [("g/n/d/flow", T, 3)]
-    assert dead(send(via, "NDEATH")) == ["g/n/d/flow"]
+    assert dead(send(via, "NDEATH")) == ["g/n/d/flow", "g/n/d/on"]
 
 
 def test_metrics_as_inputs():
@@ -155,7 +155,7 @@ def test_births_survive_a_restart():
     via = router(SPARKPLUG)
     via.restore(born().dump())
     routed = send(via, "DDATA", metric(alias=1, int=2**32 - 12), seq=0, device="d")
-    assert (readings(routed), routed.warnings) == ([("g/n/d/flow", T, -12)], [])
+    assert (readings(routed), routed.notes) == ([("g/n/d/flow", T, -12)], [])
     with pytest.raises(ValueError, match="truncated"):
         via.restore(born().dump()[:-9])
 

@@ -34,7 +34,7 @@ def test_a_birth_gives_the_latest_of_every_tag():
     births = tags.births(9, T)
     assert [it.topic for it in births] == ["spBv1.0/g/NBIRTH/n", "spBv1.0/g/DBIRTH/n/p"]
     assert values(births[:1]) == [("bdSeq", 9), ("Node Control/Rebirth", False)]
-    assert values(births[1:]) == [("a/value", 2.5), ("a/quality", 64), ("a/forecast", 3), ("a/alarm", True)]
+    assert values(births[1:]) == [("a/alarm", True), ("a/value", 2.5), ("a/quality", 64), ("a/forecast", 3)]
 
 
 def test_a_new_stream_waits_for_its_birth_and_loses_no_value():

@@ -10,7 +10,7 @@ from tests.support.payloads import ARRIVAL, EXAMPLES, ZONE, T, config, readings,
 def test_examples(example):
     routed = route(example.payload, example.topic, router({"format": example.format}, timezone=ZONE))
     assert readings(routed) == [(example.topic + name, ts, value) for name, ts, value in example.readings]
-    assert (routed.rejected, routed.warnings) == ([], [])
+    assert routed.rejected == []
 
 
 @pytest.mark.parametrize("name", ["kepware", "ignition", "neuron tags", "telegraf batch", "opcua", "siemens", "tts"])
@@ -143,13 +143,13 @@ def test_quality_schemes(scheme, good, uncertain, bad):
     routed = route(messages, mapping={"quality_scheme": scheme})
     found = ["bad" if it.value != 1 else it.source for _, it in routed.samples]
     assert found == ["ok"] * len(good) + ["uncertain"] * len(uncertain) + ["bad"] * len(bad)
-    assert routed.warnings == []
+    assert routed.notes == []
 
 
 def test_a_quality_that_schemes_disagree_on_is_not_guessed():
     routed = route([{"value": 1, "quality": 0}] * 2)
     assert readings(routed) == [("t", None, 1)] * 2
-    assert routed.warnings == ["quality 0 is ignored until `mapping.quality_scheme` explains it"]
+    assert set(routed.notes) == {("quality", "quality 0 is ignored until `mapping.quality_scheme` explains it")}
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def _read(router: Router, messages: list[Message]) -> Findings:
                 if sample.timed or not sample.retained or not stream.times:
                     stream.times.append(sample.ts)
                 stream.last = stream.last if isnan(sample.value) else sample.value
-        for kind, detail in (*routed.rejected, *(("warning", it) for it in routed.warnings)):
+        for kind, detail in (*routed.rejected, *routed.notes):
             found.problems.setdefault(kind, detail)
     found.zoneless = bool(_ZONELESS.search(messages[0].payload))
     return found

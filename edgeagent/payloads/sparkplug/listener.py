@@ -7,11 +7,12 @@ from msgspec import Struct
 from edgeagent import codec
 from edgeagent.config.schema import Capacity
 from edgeagent.payloads.encode import Publication
-from edgeagent.payloads.readings import Decoded
+from edgeagent.payloads.readings import Decoded, Note
 from edgeagent.payloads.sparkplug import LEVELS, NAMESPACE, topic_of, wants
 from edgeagent.payloads.sparkplug import payload as proto
 from edgeagent.payloads.sparkplug.metrics import Metrics
 from edgeagent.payloads.topics import MAX_NAME
+from edgeagent.times import LATEST
 
 
 class _Node(Struct):
@@ -19,6 +20,10 @@ class _Node(Struct):
     seq: int | None = None
     asked: int | None = None  # when a rebirth was last requested
     devices: dict[str, Metrics] = {}  # the node's own metrics are under ""
+    earlier_bd_seq: int | None = None  # of the connection before
+    broken: bool = False  # messages have been missed since its birth, and another birth may be among them
+    latest: int = 0  # the time of its last message, by its own clock
+    buried: dict[str, int] = {}  # the devices that have died, each with `latest` as it was then
 
 
 class _Saved(Struct):
@@ -53,14 +58,14 @@ class Listener:
         node = self._state.nodes[key] = self._state.nodes.pop(key, _Node())
         self._state.growth += 1
         if kind == "NDEATH":
-            died = proto.bd_seq_of(payload)
-            if died is not None and node.bd_seq not in (None, died):
-                return Heard()  # the will of an earlier connection, overtaken by the new birth
+            if _is_overtaken(node, proto.bd_seq_of(payload)):
+                return Heard()
             node.seq = None
             return self._bury(key, node, list(node.devices), arrival)
         if kind == "NBIRTH":
-            node.bd_seq, node.seq, node.devices = proto.bd_seq_of(payload), None, {}
+            _begin(node, proto.bd_seq_of(payload))
         in_step = _advance(node, payload)
+        node.broken |= not in_step
         if kind == "DDEATH":
             heard = self._bury(key, node, [device], arrival)
             complete = True
@@ -71,7 +76,8 @@ class Listener:
             if not any(wants(it, _address(key, device)) for it in filters):
                 out.rejected, complete = {}, True  # another device's message, heard only to follow the sequence
             if not in_step:
-                out.warnings.append(f"Sparkplug messages from {key!r} were lost: its `seq` jumped to {node.seq}")
+                fix = "" if rebirth else "; with `rebirth`, the agent would ask for the present values"
+                out.notes.append(Note("lost", f"Sparkplug messages from {key!r} were lost, as its `seq` jumps{fix}"))
         if rebirth is not None and not (in_step and complete) and _may_ask(node, arrival, rebirth):
             node.asked = arrival
             heard.rebirths.append(Publication(topic_of(group, "NCMD", name), proto.rebirth_request(arrival), False))
@@ -85,7 +91,8 @@ class Listener:
 
     def _read(self, node: _Node, device: str, payload: Any, birth: bool, out: Decoded) -> bool:
         """Whether the births that were heard explain the message in full."""
-        if birth or device not in node.devices:
+        former = node.devices.get(device)
+        if birth or former is None:
             node.devices[device] = Metrics(born=birth)
         metrics = node.devices[device]
         before = _size(metrics)
@@ -94,6 +101,11 @@ class Listener:
         finally:
             self._state.growth += _size(metrics) - before
         out.make_room(0)
+        if birth and device in node.buried:
+            _renew(out, node.buried.pop(device), payload.timestamp)
+        node.latest = max(payload.timestamp, (out.readings and out.readings[-1][1]) or 0)
+        if birth and former:
+            former.deaths(out, spared=metrics.types)  # a birth lists every metric that there is
         return birth or (metrics.born and "no_birth" not in out.rejected)
 
     def _bury(self, key: str, node: _Node, devices: list[str], arrival: int) -> Heard:
@@ -103,12 +115,13 @@ class Listener:
             if metrics := node.devices.pop(device, None):
                 out = heard.readings[_address(key, device)] = Decoded(arrival, self._capacity.max_fields)
                 metrics.deaths(out)
+                node.buried[device] = node.latest
         return heard
 
     def _trim(self) -> None:
         """Forgets the longest silent nodes, until the rest fit."""
         nodes = self._state.nodes
-        sizes = {key: 1 + sum(map(_size, node.devices.values())) for key, node in nodes.items()}
+        sizes = {key: 1 + len(node.buried) + sum(map(_size, node.devices.values())) for key, node in nodes.items()}
         total = sum(sizes.values())
         for key, size in sizes.items():
             if total <= self._room:
@@ -116,6 +129,30 @@ class Listener:
             del nodes[key]
             total -= size
         self._state.growth = 0
+
+
+def _begin(node: _Node, bd_seq: int | None) -> None:
+    """Aliases end here. The devices' metrics stay known, so that a death reaches those that are not born again."""
+    if bd_seq != node.bd_seq:
+        node.earlier_bd_seq = node.bd_seq
+    node.bd_seq, node.seq, node.broken = bd_seq, None, False
+    node.devices = {device: Metrics(types=it.types) for device, it in node.devices.items()}
+
+
+def _is_overtaken(node: _Node, died: int | None) -> bool:
+    """Whether a death is the late will of an earlier connection. Any other number is of a birth that was missed."""
+    if died is None or node.bd_seq is None or died == node.bd_seq:
+        return False
+    behind = (node.bd_seq - died) % 256
+    # A node that restarts may count from 0 again, so a lower number proves little once messages have been missed.
+    return behind == 1 or (not node.broken and (died == node.earlier_bd_seq or behind < 128))
+
+
+def _renew(out: Decoded, buried: int, born: int) -> None:
+    """A birth gives a steady metric the time of its last change. After a death it is news as of the birth."""
+    for at, (path, ts, value, status) in enumerate(out.readings):
+        if ts is not None and ts <= buried and status != "historical":
+            out.readings[at] = (path, min(max(born, buried + 1), LATEST), value, status)
 
 
 def _advance(node: _Node, payload: Any) -> bool:

@@ -1,21 +1,25 @@
 """The metrics of one Sparkplug node or device, read by what its birth declared."""
 
+from collections.abc import Container
 from math import nan
 from typing import Any
 
 from msgspec import Struct
 
 from edgeagent.payloads.quality import judge
-from edgeagent.payloads.readings import Decoded, Refusal, Status, excerpt
+from edgeagent.payloads.readings import Decoded, Refusal, Status, Unsupported, excerpt
 from edgeagent.payloads.sparkplug import payload as proto
 from edgeagent.payloads.topics import shorten
 from edgeagent.times import LATEST
 
 _INTEGERS = proto.SIGNED_BITS.keys() | proto.UNSIGNED_BITS.keys()
-_READABLE = _INTEGERS | {proto.FLOAT, proto.DOUBLE, proto.BOOLEAN}
+_SCALARS = _INTEGERS | {proto.FLOAT, proto.DOUBLE, proto.BOOLEAN}
+_READABLE = _SCALARS | {*proto.TEXTS, *proto.ARRAYS, proto.BOOLEAN_ARRAY}
+_TYPE_NAMES = {13: "a date", 16: "a data set", 17: "bytes", 18: "a file", 33: "a list of texts", 34: "a list of dates"}
 # What a value says of its own type. An integer does not tell its sign.
 _EVIDENT = {"float_value": proto.FLOAT, "double_value": proto.DOUBLE, "boolean_value": proto.BOOLEAN}
 _NUMBERS = {"int_value", "long_value", *_EVIDENT}
+_EVIDENT["string_value"] = proto.TEXTS[0]
 _CONTROLS = ("Node Control/", "Device Control/")
 
 
@@ -29,10 +33,9 @@ class Metrics(Struct):
     def read(self, payload: Any, out: Decoded, *, birth: bool, max_depth: int) -> None:
         self._read(payload.metrics, "", payload.timestamp or None, out, birth, max_depth)
 
-    def deaths(self, out: Decoded) -> None:
-        for name, datatype in self.types.items():
-            if datatype in _READABLE:
-                out.readings.append(((name,), None, False if datatype == proto.BOOLEAN else nan, "dead"))
+    def deaths(self, out: Decoded, spared: Container[str] = ()) -> None:
+        names = (name for name, datatype in self.types.items() if datatype in _READABLE and name not in spared)
+        out.readings += (((name,), None, nan, "dead") for name in names)
 
     def _read(self, metrics: Any, folder: str, sent: int | None, out: Decoded, birth: bool, depth: int) -> None:
         if depth < 1:
@@ -58,6 +61,7 @@ class Metrics(Struct):
                 continue
             self.types[name] = datatype
             if datatype not in _READABLE:
+                out.readings.append(((name,), None, Unsupported(_TYPE_NAMES.get(datatype, "its type")), "ok"))
                 continue
             # A stored value must not pass for a present one by taking the time of its message.
             ts = metric.timestamp or (None if metric.is_historical else sent)
@@ -75,17 +79,28 @@ class Metrics(Struct):
         return name
 
 
-def _value(metric: Any, carrier: str | None, datatype: int) -> tuple[float, Status]:
-    flag = datatype == proto.BOOLEAN
-    if metric.is_null or carrier not in _NUMBERS:  # protobuf would give 0
-        return False if flag else nan, "bad"
-    value = getattr(metric, carrier)
-    if type(value) is int and datatype in _INTEGERS:
-        value = proto.integer(value, datatype)
+def _value(metric: Any, carrier: str | None, datatype: int) -> tuple[Any, Status]:
+    value = None if metric.is_null else _carried(metric, carrier, datatype)
+    if value is None:  # protobuf would give 0
+        return False if datatype == proto.BOOLEAN else "" if datatype in proto.TEXTS else nan, "bad"
     status: Status = "ok"
     if metric.HasField("properties"):
         for key, quality in zip(metric.properties.keys, metric.properties.values, strict=False):
             if key == proto.QUALITY and quality.WhichOneof("value"):
                 # Sparkplug's three codes are Ignition's, which sends its others here too.
                 status = judge(quality.int_value or quality.long_value, "ignition") or status
-    return bool(value) if flag else float(value), "historical" if metric.is_historical and status == "ok" else status
+    return value, "historical" if metric.is_historical and status == "ok" else status
+
+
+def _carried(metric: Any, carrier: str | None, datatype: int) -> Any:
+    """The value, or None if it is not in a field that can hold its type."""
+    if datatype in proto.TEXTS:
+        return metric.string_value.decode(errors="replace") if carrier == "string_value" else None
+    if datatype not in _SCALARS:
+        return proto.array(metric.bytes_value, datatype) if carrier == "bytes_value" else None
+    if carrier not in _NUMBERS:
+        return None
+    value = getattr(metric, carrier)
+    if datatype == proto.BOOLEAN:
+        return bool(value)
+    return float(proto.integer(value, datatype) if type(value) is int and datatype in _INTEGERS else value)

@@ -1,4 +1,4 @@
-"""Telling a row of units from a row of names."""
+"""What is a unit, and telling a row of units from a row of names."""
 
 import re
 import unicodedata
@@ -14,7 +14,7 @@ _WORDS = (
     " ft feet foot yd mi mile nmi kt kn knot mph kph kmh mps lps lpm lph gpm gph gpd mgd mld cfs cfm scfm cms gal"
     " gallon bbl lb oz ton tonne hp btu sec second min minute hr hour day volt amp ampere watt joule pascal hertz"
     " lux meter metre liter litre gram celsius fahrenheit kelvin centigrade deg degree degc degf degk degt grad rad"
-    " true north east per of sq cu vdc vac vol abs rel oc"
+    " true north east per of sq cu vdc vac vol abs rel oc nm3 sm3 mbar mmhg aqi"
 )
 _PART = re.compile(
     rf"(?:(?:[nuμmcdhkg]?(?:{'|'.join(_SYMBOLS.split())})"

@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edgeagent.payloads.timestamps import LocalTimes, Wall, parse_time
 from edgeagent.times import HOUR, MINUTE, SECOND, to_datetime
+from edgeagent.values.timestamps import LocalTimes, Wall, parse_time
 from tests.support.payloads import T, readings, route, router
 
 ROME = ZoneInfo("Europe/Rome")

@@ -1,4 +1,4 @@
-"""Times as sources write them: epoch numbers in any unit, ISO 8601, and local times without a zone."""
+"""Times as sources write them: epoch numbers in any unit, dates in text, and local times without a zone."""
 
 import re
 from datetime import datetime, timedelta
@@ -7,10 +7,13 @@ from zoneinfo import ZoneInfo
 
 from edgeagent.config.wire import Unit
 from edgeagent.times import DAY, EARLIEST, EPOCH, LATEST, MINUTE, from_datetime, to_datetime
+from edgeagent.values import dates
 
 _MS = timedelta(milliseconds=1)
 _WALL_EPOCH = EPOCH.replace(tzinfo=None)
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]*)?([eE][+-]?[0-9]+)?")
+_DOTNET = re.compile(r"/DATE\((-?[0-9]{1,15})([+-][0-9]{4})?\)/")
+_COMPACT = range(2 * 10**13, 21 * 10**12)  # 20260302080000, which as milliseconds would be past the year 2600
 _MAX_SOURCES = 100_000
 
 
@@ -37,24 +40,47 @@ def from_epoch(number: float, unit: Unit = "auto") -> int:
     return round(ms)
 
 
-def parse_time(written: object, unit: Unit = "auto") -> int:
-    """A time from a JSON value: a `Wall` if it gives no zone. Raises ValueError if it is no time."""
-    if type(written) is int and unit == "auto" and 10**11 <= written < 10**14:  # milliseconds, as most are
-        return written
+def parse_time(written: object, unit: Unit = "auto", *, strict: bool = False) -> int:
+    """A time from a JSON value: a `Wall` if it gives no zone. Raises ValueError if it is no time.
+
+    If `strict`, text must be ISO 8601 or an epoch number.
+    """
+    if type(written) is int and unit == "auto":
+        if 10**11 <= written < 10**13:  # milliseconds, as most are
+            return written
+        if written in _COMPACT:
+            return _from_text(f"{written // 10**6}T{written % 10**6:06}", unit, True)
     if type(written) is int or type(written) is float:
         return from_epoch(written, unit)
     if type(written) is str and len(written) <= 64:
-        return _from_text(written, unit)
+        return _from_text(written, unit, strict)
     raise ValueError("not a time")
 
 
 @lru_cache(maxsize=256)
-def _from_text(text: str, unit: Unit) -> int:
+def _from_text(text: str, unit: Unit, strict: bool) -> int:
     text = text.strip().upper()
     if number := _NUMBER.fullmatch(text):
-        return from_epoch(float(text) if number.lastindex else int(text), unit)
-    moment = datetime.fromisoformat(re.sub(" ?UTC$", "Z", text) if text.endswith("C") else text)
+        return parse_time(float(text) if number.lastindex else int(text), unit)
+    try:
+        moment = datetime.fromisoformat(re.sub(" ?UTC$", "Z", text) if text.endswith("C") else text)
+    except ValueError:
+        if strict:
+            raise
+        return _from_words(text)
     return from_datetime(moment) if moment.tzinfo else Wall.of(moment)
+
+
+def _from_words(text: str) -> int:
+    """A date as a file may write it, if it needs no other dates to tell its day from its month, or its zone."""
+    if dotnet := _DOTNET.fullmatch(text):
+        return from_epoch(int(dotnet[1]), "ms")
+    day, time = dates.split_stamp(text) or ("", "")
+    if time and re.search(r"\d{4}", day) and ("." in day or not dates.needs_order(day)):
+        midnight, clock = dates.read_date(day, "dmy"), dates.read_clock(time)
+        if midnight is not None and clock and not clock[2]:
+            return Wall(midnight + clock[0]) if clock[1] is None else midnight + clock[0] - clock[1]
+    raise ValueError("not a time")
 
 
 class LocalTimes:
