@@ -34,6 +34,13 @@ def _time(text):
     return from_datetime(datetime.fromisoformat(text))
 
 
+def table_of(entry):
+    """The tags, the rows' times, and the readings (tags, rows) with NaN for none."""
+    rows = _table(entry["file"])
+    times = np.array([_time(row.pop("ts")) for row in rows])
+    return list(rows[0]), times, np.array([[float(cell or "nan") for cell in row.values()] for row in rows]).T
+
+
 def events_of(entry, **settings):
     table = _table(entry["file"])
     rows = [(_time(row.pop("ts")), [(tag, float(cell), False) for tag, cell in row.items() if cell]) for row in table]

@@ -19,6 +19,7 @@ from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.changes import Changes, Key, Saved
 from edgeagent.engine.state.envelope import FORMAT, Envelope, unwrap
 from edgeagent.engine.stream import Stream
+from edgeagent.engine.witnesses.watch import Point
 from edgeagent.times import DAY, MINUTE, parse_duration
 
 _ONE_OFF_EXPIRY = 8 * DAY  # for a stream that has sent one value only
@@ -215,6 +216,7 @@ class Engine:
         `new_run` is for an old copy: it keeps what was learned, but starts `seq` again under a new `run`.
         """
         saved = unwrap(state)
+        out: list[Event] = []
         fits = saved.structure == self._structures.get(pipeline)
         if new_run or not fits or saved.format != FORMAT:
             self._changes.touch((pipeline, key))
@@ -224,8 +226,10 @@ class Engine:
             if new_run:
                 for stream in runner.streams:
                     stream.state.seq = 0
-            return []
-        out: list[Event] = [Removed(pipeline, stream) for stream in saved.streams]
+            if isinstance(runner, Lone) and not runner.witness:  # they may have been turned off
+                runner.stream.concern(runner.last_ts, None, out)
+            return out
+        out += [Removed(pipeline, stream) for stream in saved.streams]
         if pipeline in self._plans:
             out.append(Notice(pipeline, saved.streams[0], "info", "the model's structure has changed, so it relearns"))
         return out
@@ -242,8 +246,7 @@ class Engine:
         self._changes.touch((pipeline, key))
         runner = self._runners.pop((pipeline, key))
         self._streams -= len(runner.streams)
-        for stream in runner.streams:
-            stream.crowd.forget(stream.name)
+        runner.leave()
         return [Removed(pipeline, stream.name) for stream in runner.streams]
 
     def _find(self, pipeline: str, name: str) -> tuple[Runner, Stream] | None:
@@ -266,6 +269,11 @@ class Engine:
     def forecast(self, pipeline: str, name: str) -> Forecast | None:
         found = self._find(pipeline, name)
         return found and found[0].forecast(found[1])
+
+    def comparison(self, pipeline: str, name: str, blocks: int) -> list[Point]:
+        """The stream's latest blocks, beside what its witnesses say."""
+        runner = self._runners.get((pipeline, name))
+        return list(runner.witness.latest(blocks)) if isinstance(runner, Lone) and runner.witness else []
 
 
 def _is_one_off(runner: Runner) -> bool:

@@ -58,6 +58,18 @@ class Alarm(Struct, frozen=True):
     reasons: tuple[str, ...]
     since: int | None
     message: str
+    offset: float | None = None  # with `relation`: the reading less what the others say
+
+
+class Compared(Struct, frozen=True, gc=False):
+    """A stream's mean over one block of time, beside what its witnesses say. It is there to be drawn."""
+
+    pipeline: str
+    stream: str
+    ts: int
+    reading: float
+    said: float
+    bound: float
 
 
 class Fitted(Struct, frozen=True):
@@ -70,6 +82,8 @@ class Fitted(Struct, frozen=True):
     params: dict[str, Any]
     summary: str
     kind: str = "measurement"
+    witnesses: list[list[str]] = []
+    testimony: str = ""  # what they say of it, or why it has none
 
 
 class Removed(Struct, frozen=True):
@@ -96,7 +110,7 @@ class Notice(Struct, frozen=True):
     message: str
 
 
-Event = Clean | Forecast | Alarm | Fitted | Removed | Dropped | Notice
+Event = Clean | Forecast | Alarm | Compared | Fitted | Removed | Dropped | Notice
 
 
 class StreamStatus(Struct, frozen=True):

@@ -12,6 +12,9 @@ from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.stream import Reading, Stream
 from edgeagent.engine.timing.order import DUPLICATE, LATE, Clock, is_leap, is_stale_copy, was_stray
 from edgeagent.engine.verdict.phases import Judge
+from edgeagent.engine.witnesses.account import names
+from edgeagent.engine.witnesses.testimony import Testimony
+from edgeagent.engine.witnesses.witness import Witness
 
 _LEAP_VALUES = 3  # that must follow a leap before it is final
 
@@ -31,10 +34,11 @@ class _State(Struct):
     clock: Clock
     model: bytes | None = None
     before_leap: _BeforeLeap | None = None
+    testimony: Testimony | None = None
 
 
 class Lone(Runner):
-    __slots__ = ("before_leap", "clock", "stream")
+    __slots__ = ("before_leap", "clock", "stream", "witness")
 
     def __init__(self, plan: Plan, name: str, saved: bytes | None = None) -> None:
         state = _State(StreamState(), Clock()) if saved is None else codec.load(saved, _State)
@@ -44,9 +48,18 @@ class Lone(Runner):
         self.stream = Stream(name, 0, plan, state.stream)
         super().__init__(plan, (self.stream,), state.model)
         self.model.period = plan.period or self.clock.cadence.period
+        self.witness: Witness | None = None
+        if plan.pipeline.witnesses == "auto" and self.stream.rules.robust:
+            self.witness = Witness(self.stream, plan.panel, state.testimony or Testimony(), plan.setup.timezone)
 
     def dump(self) -> bytes:
-        return codec.dump(_State(self.stream.state, self.clock, codec.dump(self.model.state), self.before_leap))
+        model, testimony = codec.dump(self.model.state), self.witness.state if self.witness else None
+        return codec.dump(_State(self.stream.state, self.clock, model, self.before_leap, testimony))
+
+    def testimony(self) -> tuple[list[list[str]], str]:
+        if self.witness:
+            return names(self.witness.state), self.witness.sentence()
+        return [], f"None: the pipeline has `{'witnesses: off' if self.stream.rules.robust else 'mode: paper'}`"
 
     @property
     def last_ts(self) -> int:
@@ -64,7 +77,10 @@ class Lone(Runner):
             self.relearn()
         model = self.model
         forecast = model.expect(ts, (nan if fault else raw,))[0]
-        model.learn(ts, (stream.take(ts, raw, fault, forecast, model, out),))
+        learned = stream.take(ts, raw, fault, forecast, model, out)
+        model.learn(ts, (learned,))
+        if self.witness:
+            self.witness.hear(ts, learned, model.period, self.before_leap is not None, out)
         self.after_row(ts, out)
 
     def take_row(self, ts: int, readings: list[Reading], out: list[Event]) -> None:
@@ -85,6 +101,8 @@ class Lone(Runner):
         self.safe_until = -inf
         if sample.source == "dead":
             stream.go_stale(ts, ts, None, out)
+            if self.witness:
+                self.witness.stand()
             return False
         if is_stale_copy(sample, last):
             out.append(Dropped(self.plan.name, stream.name, "retained"))
@@ -138,6 +156,8 @@ class Lone(Runner):
 
     def expire(self, now: int, out: list[Event]) -> None:
         self.stream.expire(now, self.last_ts, self.model.period, out)
+        if self.witness:
+            self.witness.stand()
 
     def relearn(self) -> None:
         super().relearn()

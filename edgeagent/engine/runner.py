@@ -53,6 +53,16 @@ class Runner(ABC):
     def dump(self) -> bytes:
         """All of the state. The subclass's constructor takes it back."""
 
+    @abstractmethod
+    def testimony(self) -> tuple[list[list[str]], str]:
+        """Its witnesses, and what they say or why there are none."""
+
+    def leave(self) -> None:
+        """It is being removed."""
+        for stream in self.streams:
+            self.plan.crowd.forget(stream.name)
+            self.plan.panel.leave(stream.name)
+
     def finish(self, out: list[Event]) -> None:
         """No more input will come."""
         for stream in self.streams:
@@ -150,4 +160,5 @@ class Runner(ABC):
         if params is None:
             return None
         summary, rules = self.model.explain(stream.signal), stream.rules
-        return Fitted(rules.pipeline, stream.name, self.last_ts, rules.algorithm, params, summary, rules.kind)
+        fields = (self.last_ts, rules.algorithm, params, summary, rules.kind, *self.testimony())
+        return Fitted(rules.pipeline, stream.name, *fields)

@@ -11,6 +11,7 @@ from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.tags import Kind, Tag, TagList
 from edgeagent.engine.timing.silence import SHORTEST
 from edgeagent.engine.verdict.crowd import Crowd
+from edgeagent.engine.witnesses.panel import Panel
 from edgeagent.times import parse_duration
 
 
@@ -41,6 +42,7 @@ class Plan:
 
     def __init__(self, pipeline: Pipeline, timezone: str, look_ahead: Callable[[], None]) -> None:
         self.crowd = Crowd(look_ahead)
+        self.panel = Panel()
         self.pipeline = pipeline
         self.name = pipeline.name
         self.period = 0 if pipeline.period == "auto" else parse_duration(pipeline.period)

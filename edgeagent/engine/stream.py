@@ -12,7 +12,7 @@ from edgeagent.engine.kinds import TURN, on_circle
 from edgeagent.engine.output.bounds import bounded, plausible
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.stream import StreamState
-from edgeagent.engine.verdict.phases import DOUBTED, GOOD, REPLACED, Doubting, Learning, Tracking, Verdict
+from edgeagent.engine.verdict.phases import DOUBTED, GOOD, REPLACED, STUCK, Doubting, Learning, Tracking, Verdict
 from edgeagent.engine.verdict.scale import score
 
 Guess = tuple[float, float]  # a model's forecast for one row, and its spread
@@ -36,10 +36,16 @@ class Stream(Intake):
         super().__init__(name, signal, plan, state)
         self.crowd = plan.crowd
         self.note_surprise(state.surprised)
+        self.crowd.stops.note(name, state.stopped)
 
     def note_surprise(self, ts: int) -> None:
         self.state.surprised = ts
-        self.crowd.note(self.name, ts)
+        self.crowd.surprises.note(self.name, ts)
+
+    def _note_stop(self) -> None:
+        if (stopped := self.state.judge.repeats.stopped()) != self.state.stopped:
+            self.state.stopped = stopped
+            self.crowd.stops.note(self.name, stopped)
 
     def take(
         self,
@@ -96,9 +102,11 @@ class Stream(Intake):
                 verdict = judge.judge(ts, raw, nearer, proposed, spread, rules)
                 if verdict.quality == "good":
                     state.fallback.observe(lead / spread, (raw - last) / spread)
+            if judge.repeats.run or state.stopped is not None:
+                self._note_stop()
             quality, reason, learned = "good", None, raw
             if verdict is not GOOD:
-                verdict = self._act_on(verdict, ts, model)
+                verdict = self._act_on(verdict, ts, raw, model)
                 quality, reason, learned = verdict.quality, verdict.reason, raw if verdict.quality == "good" else nan
             if state.waiting:
                 self.settle(verdict, out)
@@ -173,12 +181,16 @@ class Stream(Intake):
             return None
         return judge.repeats.value
 
-    def _act_on(self, verdict: Verdict, ts: int, model: Model[Any, Any]) -> Verdict:
-        """Tell the model of a move and the other streams of a surprise. Those may speak against a repair."""
+    def _act_on(self, verdict: Verdict, ts: int, raw: float, model: Model[Any, Any]) -> Verdict:
+        """Tell the model of a move and the other streams of a surprise. What they share is the plant's doing."""
+        if verdict is STUCK:
+            verdict = self._mind_stop(raw, model.period)
+        elif verdict.reason in ("spike", "step"):
+            self.note_surprise(ts)
+            if self.state.alarm.is_uneasy() and self.is_in_company(ts, model):
+                self.state.alarm.forgive()
         if verdict.moved:
             model.follow(self.signal, verdict.moved)
-        if verdict.reason in ("spike", "step"):
-            self.note_surprise(ts)
         phase = self.state.judge.phase
         spared = self.rules.kind == "total" and self.state.total.contradicted
         if verdict is REPLACED and isinstance(phase, Doubting) and (spared or self.is_in_company(ts, model)):
@@ -186,8 +198,15 @@ class Stream(Intake):
             return DOUBTED
         return verdict
 
+    def _mind_stop(self, raw: float, period: int) -> Verdict:
+        """A machine's signals fall towards 0 when it stops. Those that stand anywhere else stay in doubt."""
+        state, judge = self.state, self.state.judge
+        state.alarm.excused = self.crowd.stopped_with(self.name, judge.repeats.since, period)
+        at_rest = -0.05 * abs(judge.high) <= raw <= judge.low + 0.01 * (judge.high - judge.low)
+        return judge.rest(raw) if state.alarm.excused and at_rest else STUCK
+
     def is_in_company(self, ts: int, model: Model[Any, Any]) -> bool:
-        return self.rules.repair != "always" and self.crowd.shares(ts, model.period)
+        return self.rules.repair != "always" and self.crowd.moves_with(self.name, ts, model.period)
 
     def _estimate(self, estimate: float, width: float) -> float | None:
         """What stands in for a reading. None once that is no better than a guess from the signal's range."""

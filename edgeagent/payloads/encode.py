@@ -100,15 +100,19 @@ class Encoder:
                 )
             case Alarm(ts=ts, active=active, reasons=reasons, message=message):
                 since = None if event.since is None else format_time(event.since)
-                payloads["alarm"] = _json(
-                    {"ts": format_time(ts), "active": active, "reasons": reasons, "since": since, "message": message}
-                )
+                alarm = {
+                    "ts": format_time(ts),
+                    "active": active,
+                    "reasons": reasons,
+                    "since": since,
+                    "message": message,
+                }
+                payloads["alarm"] = _json(alarm | {"offset": event.offset} if "relation" in reasons else alarm)
                 if self._bare:
                     payloads["bare/alarm"] = b"1" if active else b"0"
             case Fitted(ts=ts, algorithm=algorithm, params=params, summary=summary, kind=kind):
-                payloads["model"] = _json(
-                    {"ts": format_time(ts), "algorithm": algorithm, "kind": kind, "params": params, "summary": summary}
-                )
+                model = {"ts": format_time(ts), "algorithm": algorithm, "kind": kind, "params": params}
+                payloads["model"] = _json(model | {"summary": summary, "witnesses": event.witnesses})
             case Removed():
                 kinds = ["forecast", "alarm", "model", *(["clean"] if self._retain else [])]
                 if self._bare:

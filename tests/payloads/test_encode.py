@@ -30,6 +30,7 @@ def test_each_event_has_its_topic_and_payload():
         "kind": "measurement",
         "params": {"phi": [0.5], "sigma": None},
         "summary": "Calm",
+        "witnesses": [],
     }
     assert encode(events) == [
         ("edgeagent/clean/p/a/%2B", FIELDS, False),

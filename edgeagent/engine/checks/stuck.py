@@ -80,6 +80,10 @@ class Repeats:
         """The longest run that is no rest."""
         return 3 * self.usual + 2
 
+    def stopped(self) -> int | None:
+        """Since when it has stood still, if that is longer than it usually does."""
+        return self.since if self.run > self.brief() else None
+
     def rest_at(self, level: float | None) -> Rest:
         return next((rest for rest in self.rests if rest.level == level), _NO_REST)
 

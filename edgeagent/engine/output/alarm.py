@@ -27,7 +27,9 @@ class AlarmState:
     causes: dict[str, str] = field(default_factory=dict)  # reason → message
     since: int | None = None
     ts: int = 0  # of the last change
-    concern: str | None = None  # the reason that the model itself raised, which only it clears
+    concern: str | None = None  # the reason that the model or the witnesses raised, which only they clear
+    offset: float | None = None  # of the reading from what the others say, when `relation` was raised
+    excused: bool = False  # it stands still together with other streams
     trouble: int = 0  # values in a row, of any reason
     began: int = 0
     reason: str = ""
@@ -52,6 +54,8 @@ class AlarmState:
     def observe_trouble(self, ts: int, reason: str, detail: str = "", sure: bool = True, old: bool = False) -> bool:
         """A surprise that was only passed on is not `sure`, and is half a fault. `old` trouble has waited enough."""
         changed = self._end_silence(ts)
+        if reason == "stuck" and self.excused and not old:
+            return changed
         if not self.trouble:
             self.began = ts
             self.faults = min(self.faults * _FADE + (1 if sure else 0.5), _REPEATED + 1)
@@ -69,6 +73,14 @@ class AlarmState:
             return self._add(ts, self.began, reason, detail or _PHRASES.get(reason, "Readings are bad"))
         return changed
 
+    def is_uneasy(self) -> bool:
+        """Whether a few more faults would raise it."""
+        return self.faults > _CALM
+
+    def forgive(self) -> None:
+        """The latest surprise was the plant's doing, as earlier ones may have been."""
+        self.faults = _CALM - 1
+
     def observe_silence(self, ts: int, since: int, silent_for: float | None) -> bool:
         """`silent_for` is None if the source itself said that it is offline."""
         self.relapse = self.since is not None or (self.reason == "stale" and self.sound < _LONG_SOUND)
@@ -76,12 +88,12 @@ class AlarmState:
         message = "The source is offline" if silent_for is None else f"No value for {format_duration(silent_for)}"
         return "stale" not in self.causes and self._add(ts, since, "stale", message)
 
-    def observe_concern(self, ts: int, concern: tuple[str, str] | None) -> bool:
+    def observe_concern(self, ts: int, concern: tuple[str, str] | None, since: int) -> bool:
         if (concern and concern[0]) == self.concern:
             return False
         self._keep(ts, self.causes.keys() - {self.concern})
         self.concern = concern and concern[0]
-        return concern is None or self._add(ts, ts, *concern)
+        return concern is None or self._add(ts, since, *concern)
 
     def _end_silence(self, ts: int) -> bool:
         """The first value ends a silence, unless the source keeps coming and going."""

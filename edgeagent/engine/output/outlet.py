@@ -52,6 +52,8 @@ class Outlet:
         quality = clean.quality
         if self.rules.repair == "never" and quality in ("estimated", "corrected", "bad"):
             clean = replace(clean, value=clean.raw, quality="bad" if clean.raw is None else "suspect")
+        elif state.alarm.concern == "relation" and quality == "good":
+            clean = replace(clean, quality="suspect", reason="relation")
         changed = not state.seq
         if changed:
             state.run = ts + (state.last is not None and ts == state.run)  # a new run must differ from the old
@@ -66,8 +68,15 @@ class Outlet:
         elif reason and reason not in ("late", "gap", "stale") and not (self.rules.sparse and reason == "missing"):
             detail = self._stuck_for(ts) if reason == "stuck" else ""
             old = reason == "stuck" and ts - state.judge.repeats.since > NIGHT
+            if reason == "relation" and reason not in state.alarm.causes and None not in (clean.raw, clean.expected):
+                state.alarm.offset = (clean.raw or 0.0) - (clean.expected or 0.0)
             changed |= state.alarm.observe_trouble(ts, reason, detail, (quality, reason) != ("suspect", "spike"), old)
         if changed:
+            out.append(self.alarm())
+
+    def concern(self, ts: int, concern: tuple[str, str] | None, out: list[Event], since: int | None = None) -> None:
+        """A reason and a message that hold whatever the single values are like, or None once they do not."""
+        if self.state.alarm.observe_concern(ts, concern, ts if since is None else since):
             out.append(self.alarm())
 
     def _stuck_for(self, ts: int) -> str:
@@ -137,7 +146,8 @@ class Outlet:
         alarm = self.state.alarm
         reasons = tuple(sorted(alarm.causes))
         message = "; ".join(alarm.causes[reason] for reason in reasons) or "No alarm"
-        return Alarm(self.rules.pipeline, self.name, alarm.ts, bool(reasons), reasons, alarm.since, message)
+        offset = alarm.offset if "relation" in reasons else None
+        return Alarm(self.rules.pipeline, self.name, alarm.ts, bool(reasons), reasons, alarm.since, message, offset)
 
     def status(self, period: int) -> StreamStatus:
         return StreamStatus(

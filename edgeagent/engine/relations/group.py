@@ -50,6 +50,9 @@ class Group(Runner):
     def last_ts(self) -> int:
         return (self.timeline.rows.state.closed or 0) * self.timeline.period
 
+    def testimony(self) -> tuple[list[list[str]], str]:
+        return [], "None: under `inputs`, the model itself relates the signals"
+
     def relearn(self) -> None:
         super().relearn()
         self.crosscheck = Crosscheck(self.streams, CrosscheckState.fresh(len(self.streams)))
@@ -134,13 +137,9 @@ class Group(Runner):
         self.take_row(closed.ts, readings, out)
         self.after_row(closed.ts, out)
         for stream in self.streams:
-            concern, alarm = self.model.concern(stream.signal), stream.state.alarm
-            if (
-                (concern or alarm.concern)
-                and not stream.state.judge.learning
-                and alarm.observe_concern(closed.ts, concern)
-            ):
-                out.append(stream.alarm())
+            concern = self.model.concern(stream.signal)
+            if (concern or stream.state.alarm.concern) and not stream.state.judge.learning:
+                stream.concern(closed.ts, concern, out)
 
     def take_row(self, ts: int, readings: list[Reading], out: list[Event]) -> None:
         self.model.learn(ts, self.crosscheck.judge(ts, readings, self.model, out))

@@ -29,6 +29,7 @@ class StreamState:
     seq: int = 0
     last: Clean | None = None
     surprised: int = 0  # the time of the latest surprise
+    stopped: int | None = None  # since when it has stood unusually still
     estimates: int = 0  # in a row
     waiting: list[Clean] = field(default_factory=list)  # under `confirm`; their `seq` is given when they go
     forecast_ts: int | None = None

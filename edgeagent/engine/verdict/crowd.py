@@ -1,4 +1,7 @@
-"""Sensors spike one by one. When several streams of a pipeline are surprised at once, the plant has done something."""
+"""Sensors fail one by one. When several streams of a pipeline move or stop at once, the plant has done something.
+
+The indexes are of each stream's saved state, so they need no saving themselves.
+"""
 
 from bisect import bisect_left, insort
 from collections.abc import Callable
@@ -6,25 +9,44 @@ from collections.abc import Callable
 from edgeagent.engine.verdict.tuning import TUNING
 
 
-class Crowd:
-    """An index of each stream's saved time of its latest surprise, so it needs no saving itself."""
+class _Moments:
+    """At most one time for each stream."""
 
+    def __init__(self) -> None:
+        self.of: dict[str, int] = {}
+        self._sorted: list[int] = []
+
+    def note(self, stream: str, ts: int | None) -> None:
+        if stream in self.of:
+            del self._sorted[bisect_left(self._sorted, self.of.pop(stream))]
+        if ts is not None:
+            self.of[stream] = ts
+            insort(self._sorted, ts)
+
+    def others(self, stream: str, first: float, last: float) -> int:
+        own = stream in self.of and first <= self.of[stream] <= last
+        return bisect_left(self._sorted, last + 1) - bisect_left(self._sorted, first) - own
+
+
+class Crowd:
     def __init__(self, look_ahead: Callable[[], None]) -> None:
         self._look_ahead = look_ahead  # notes the surprises in the rest of the message that is being fed
-        self._latest: dict[str, int] = {}
-        self._times: list[int] = []  # the same, sorted
-
-    def note(self, stream: str, ts: int) -> None:
-        self.forget(stream)
-        self._latest[stream] = ts
-        insort(self._times, ts)
+        self.surprises = _Moments()  # each stream's latest
+        self.stops = _Moments()  # of the streams that now stand unusually still
 
     def forget(self, stream: str) -> None:
-        if stream in self._latest:
-            del self._times[bisect_left(self._times, self._latest.pop(stream))]
+        self.surprises.note(stream, None)
+        self.stops.note(stream, None)
 
-    def shares(self, ts: int, period: int) -> bool:
-        """Whether enough other streams were surprised in this row or the one before. The asker has noted its own."""
+    def _is_many(self, others: int) -> bool:
+        return others >= max(TUNING.crowd, TUNING.crowd_share * len(self.surprises.of))
+
+    def moves_with(self, stream: str, ts: int, period: int) -> bool:
+        """Whether enough other streams were surprised in this row or the one before."""
         self._look_ahead()
-        others = bisect_left(self._times, ts + period / 2 + 1) - bisect_left(self._times, ts - 1.5 * period) - 1
-        return others >= max(TUNING.crowd, TUNING.crowd_share * len(self._times))
+        return self._is_many(self.surprises.others(stream, ts - 1.5 * period, ts + period / 2))
+
+    def stopped_with(self, stream: str, since: int, period: int) -> bool:
+        """Whether enough others stopped or jumped when this one stopped. One that has moved again no longer counts."""
+        first, last = since - TUNING.run_down * period, since + TUNING.run_down * period
+        return any(self._is_many(each.others(stream, first, last)) for each in (self.stops, self.surprises))

@@ -18,6 +18,7 @@
 |          | does not                                        | suspect, erratic              | Erratic    |
 
 A doubted reading that is not replaced goes out as `suspect`. Only good ones teach the model or narrow the gate.
+What other streams do at the same time (`crowd.py`) can spare a reading its repair, or make a stuck one good.
 """
 
 from dataclasses import dataclass, field
@@ -283,6 +284,13 @@ class Judge:
         if value != self.last:
             self.record.note(ts, value - self.last, real=True)
         self.phase, self.last, self.absent, self.record.pending = TRACKING, value, 0, None
+
+    def rest(self, value: float) -> Verdict:
+        """What seemed stuck has stopped with the rest of its machine, which may start again at any time."""
+        moved = (value,) if value != self.last else ()
+        self.phase, self.last, self.absent, self.unsettled = TRACKING, value, 0, max(self.unsettled, TUNING.settle)
+        self.low, self.high = self.shown()
+        return Verdict("good", "step" if moved else None, moved)
 
     def disown(self, code: float, value: float) -> None:
         """What was taken for a reading has proved a fault code. The signal is at `value`."""

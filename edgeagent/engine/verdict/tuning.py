@@ -29,6 +29,7 @@ class Tuning:
     usual: float = 2.0  # real moves for each spike, beyond which a surprise of that size is not even doubted
     crowd: int = 2  # other streams surprised at the same time, which make it the plant's doing
     crowd_share: float = 0.02  # of a large pipeline's streams, where some are always surprised
+    run_down: int = 10  # values by which the streams of one machine may stop apart
 
     # Dead and wild sensors.
     repeats: int = 10  # the fewest that can be called stuck
