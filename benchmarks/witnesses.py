@@ -104,9 +104,9 @@ def load(streams, rows, witnesses):
     engine, names = Engine(make_config(horizon=0, witnesses=witnesses)), [f"tag{it}" for it in range(streams)]
     turns, take_turn, marks = [0.0], Watch._take_turn, []
 
-    def timed(watch):
+    def timed(watch, period):
         started = time.process_time()
-        take_turn(watch)
+        take_turn(watch, period)
         turns[0] = max(turns[0], time.process_time() - started)
 
     Watch._take_turn = timed

@@ -22,7 +22,7 @@ class Narrator:
         self._quality: dict[str, str] = {}
         self._alarmed: set[str] = set()
         self._counts: Counter[str] = Counter()
-        self._sent = {unit: -past - 1 for unit, (_, past) in UNITS.items()}  # each unit's last row
+        self._sent = {name: -unit.past - 1 for name, unit in UNITS.items()}  # each unit's last row
         self._heard = dict(self._sent)
 
     def witness(self, unit: str, moment: Moment) -> None:
@@ -32,7 +32,8 @@ class Narrator:
 
     def hear(self, topic: str, message: dict[str, Any]) -> None:
         _, kind, unit, *_, signal = topic.split("/")
-        row = round((from_datetime(datetime.fromisoformat(message["ts"])) - self._start) / PERIOD)
+        ts = from_datetime(datetime.fromisoformat(message["ts"]))
+        row = round((ts - UNITS[unit].time(self._start, 0)) / UNITS[unit].period)
         if kind == "alarm":
             self._alarm(f"{unit} {signal}", row, message)
             return
@@ -62,8 +63,8 @@ class Narrator:
         self._quality[name] = quality
         for scene in SCENES:
             if (scene.unit, scene.signal) == (unit, signal) and (step := scene.step(row)) is not None:
-                news = news or step < scene.told
-                if step == 0:
+                news = news or 0 <= step - scene.ago < scene.told
+                if step == scene.ago:
                     _introduce(scene)
         if news:
             numbers = (message["raw"], message["value"], moment.true[signal])

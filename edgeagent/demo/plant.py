@@ -1,13 +1,16 @@
-"""A small simulated plant with one unit for each algorithm. Each unit yields its true values, a row at a time."""
+"""A small simulated plant with a unit for each thing to show. Each yields its true values, a row at a time."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
+
+from edgeagent.times import DAY, MINUTE
 
 PERIOD = 250  # ms between rows
+LAPSE = 5 * MINUTE  # between the rows of the boiler, which is shown in time-lapse
 LAB_EVERY = 10  # rows between laboratory values
 
 Row = dict[str, float]
@@ -55,8 +58,40 @@ def reactor(noise: Random) -> Iterator[Row]:
         yield {"temperature": 140 + 40 * past[-1] + noise.gauss(0, 0.03)}
 
 
-# Each unit, and how many rows of its past it sends first, so that nobody has to wait for the models to learn.
-UNITS = {"water": (water_main, 240), "furnace": (furnace, 400), "column": (column, 500), "reactor": (reactor, 900)}
+def pump(noise: Random) -> Iterator[Row]:
+    while True:
+        yield {"flow": noise.gauss(64, 0.5), "speed": noise.gauss(1450, 4), "current": noise.gauss(31, 0.3)}
+
+
+def boiler(noise: Random) -> Iterator[Row]:
+    """Fuel, feed water and steam all follow the demand."""
+    wander = 0.0
+    for row in count():
+        wander = 0.95 * wander + noise.gauss(0, 0.02)
+        demand = 1 + 0.1 * math.sin(2 * math.pi * row * LAPSE / DAY) + wander
+        yield {
+            name: size * (demand + noise.gauss(0, 0.004)) for name, size in (("fuel", 15), ("feed", 21), ("steam", 20))
+        }
+
+
+class Unit(NamedTuple):
+    simulate: Callable[[Random], Iterator[Row]]
+    past: int  # rows that it sends first, so that nobody has to wait for the models to learn
+    period: int = PERIOD  # of its own time
+    behind: int = 0  # its clock at row 0, which leaves room to run fast
+
+    def time(self, start: int, row: int) -> int:
+        return start - self.behind + row * self.period
+
+
+UNITS = {
+    "water": Unit(water_main, 240),
+    "furnace": Unit(furnace, 400),
+    "column": Unit(column, 500),
+    "reactor": Unit(reactor, 900),
+    "pump": Unit(pump, 240),
+    "boiler": Unit(boiler, 2520, LAPSE, 30 * DAY),
+}
 
 
 def pipelines() -> list[dict[str, Any]]:
@@ -73,5 +108,7 @@ def pipelines() -> list[dict[str, Any]]:
             "inputs": inputs("column", "tray", "reflux", "butane"),
         },
         {"name": "reactor", "algorithm": "esn", "topic": "plant/reactor"},
+        {"name": "pump", "topic": "plant/pump"},
+        {"name": "boiler", "topic": "plant/boiler", "horizon": 0, "tags": [{"match": "*", "unit": "t/h"}]},
     ]
-    return [pipeline | {"period": f"{PERIOD}ms", "forecast_interval": "2s"} for pipeline in each]
+    return [it | {"period": f"{UNITS[it['name']].period}ms", "forecast_interval": "2s"} for it in each]

@@ -26,7 +26,7 @@ from edgeagent.demo.script import play
 from edgeagent.errors import AgentError
 from edgeagent.times import MINUTE, SECOND, format_time
 
-_CATCH_UP = 80  # rows of its past that a unit sends in one message
+_CATCH_UP = 120  # rows of its past that a unit sends in one message
 _AHEAD = 16  # unanswered rows at which a unit waits, so that a slow machine builds no queue
 _PATIENCE = 2 * MINUTE // PERIOD  # periods that a slow machine gets on top of the duration
 _HELD = 2  # rows that the agent may hold back until later ones come
@@ -105,7 +105,7 @@ class _Plant:
         began, start = time.monotonic(), round(time.time() * SECOND / PERIOD) * PERIOD
         self._narrator = narrator = Narrator(start)
         units = {unit: play(unit) for unit in UNITS}
-        sent = {unit: -past for unit, (_, past) in UNITS.items()}  # the next row of each
+        sent = {name: -unit.past for name, unit in UNITS.items()}  # the next row of each
         rows = sys.maxsize if self._duration is None else self._duration // PERIOD
         tick = 0
         # A slow machine plays the same rows as a fast one, only later.
@@ -118,7 +118,7 @@ class _Plant:
                 records = []
                 for moment in islice(moments, due):
                     narrator.witness(unit, moment)
-                    records.append({"ts": format_time(start + moment.row * PERIOD), **moment.readings})
+                    records.append({"ts": format_time(UNITS[unit].time(start, moment.row)), **moment.readings})
                 if records:
                     self._client.publish(f"plant/{unit}", json.dumps(records if due > 1 else records[0]))
                 sent[unit] += due

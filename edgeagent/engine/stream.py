@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import Struct
 
 from edgeagent.algorithms.base import HUGE, Z95, Model, Quality
+from edgeagent.engine.checks.stuck import SETTLED
 from edgeagent.engine.events import Clean, Event
 from edgeagent.engine.intake import Intake
 from edgeagent.engine.kinds import TURN, on_circle
@@ -42,8 +43,12 @@ class Stream(Intake):
         self.state.surprised = ts
         self.crowd.surprises.note(self.name, ts)
 
-    def _note_stop(self) -> None:
-        if (stopped := self.state.judge.repeats.stopped()) != self.state.stopped:
+    def _note_stop(self, period: int) -> None:
+        repeats = self.state.judge.repeats
+        if repeats.run == SETTLED:
+            abrupt = abs(self.state.surprised - repeats.since) <= 2.5 * period
+            repeats.settle(self.crowd.stopped_with(self.name, repeats.since, period), abrupt)
+        if (stopped := repeats.stopped()) != self.state.stopped:
             self.state.stopped = stopped
             self.crowd.stops.note(self.name, stopped)
 
@@ -103,11 +108,15 @@ class Stream(Intake):
                 if verdict.quality == "good":
                     state.fallback.observe(lead / spread, (raw - last) / spread)
             if judge.repeats.run or state.stopped is not None:
-                self._note_stop()
+                self._note_stop(model.period)
             quality, reason, learned = "good", None, raw
             if verdict is not GOOD:
                 verdict = self._act_on(verdict, ts, raw, model)
                 quality, reason, learned = verdict.quality, verdict.reason, raw if verdict.quality == "good" else nan
+            # On a topic of its own, it may be the next value that finds the others surprised too.
+            recent = ts - state.surprised < 1.5 * model.period
+            if recent and state.alarm.is_uneasy() and self.is_in_company(state.surprised, model):
+                state.alarm.forgive()
             if state.waiting:
                 self.settle(verdict, out)
         else:
@@ -187,8 +196,6 @@ class Stream(Intake):
             verdict = self._mind_stop(raw, model.period)
         elif verdict.reason in ("spike", "step"):
             self.note_surprise(ts)
-            if self.state.alarm.is_uneasy() and self.is_in_company(ts, model):
-                self.state.alarm.forgive()
         if verdict.moved:
             model.follow(self.signal, verdict.moved)
         phase = self.state.judge.phase

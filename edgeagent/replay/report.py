@@ -1,16 +1,18 @@
 """The report of a replay: one HTML file that needs nothing else."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from html import escape
 from zoneinfo import ZoneInfo
 
 from edgeagent import __version__
-from edgeagent.engine.events import Clean, Event
+from edgeagent.engine.events import Clean, Compared, Event
 from edgeagent.errors import UserError
 from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import StreamTally, Tally
 from edgeagent.replay.wording import GROUPS, describe, figure, printable, understanding
 from edgeagent.web import page
+from edgeagent.web.recent import Key
 from edgeagent.web.trace import Trace
 
 _POINTS = 1_500_000  # in all the charts; past this, good values are thinned
@@ -40,13 +42,17 @@ class Report:
         """`values` and `streams` are how many to expect."""
         self._stride = 1 if values <= _POINTS else -(-2 * values // _POINTS)
         self._chunk = min(max(_UNPACKED // streams, 128), 4096)
-        self._traces: dict[tuple[str, str], Trace] = {}
+        self._traces: defaultdict[Key, Trace] = defaultdict(lambda: Trace(self._stride, self._chunk))
+        self._comparisons: defaultdict[Key, Trace] = defaultdict(lambda: Trace(self._stride, self._chunk))
 
     def observe(self, events: Iterable[Event]) -> None:
-        for event in events:
-            if type(event) is Clean:
-                key = event.pipeline, event.stream
-                (self._traces.get(key) or self._traces.setdefault(key, Trace(self._stride, self._chunk))).add(event)
+        for it in events:
+            if type(it) is Clean:
+                self._traces[it.pipeline, it.stream].add(it)
+            elif type(it) is Compared:
+                band = (it.said - it.bound, it.said + it.bound)
+                point = Clean("", "", it.ts, 0, 0, it.reading, it.said, "good", None, None, *band, None)
+                self._comparisons[it.pipeline, it.stream].add(point)
 
     def html(self, recording: Recording, tally: Tally, zone: ZoneInfo) -> Iterator[str]:
         assets = page.assets("report.js")
@@ -58,10 +64,14 @@ class Report:
         yield _tiles(streams)
         yield _overview(streams)
         for number, stream in enumerate(streams):
-            yield _section(number, stream, zone)
+            compared = self._comparisons.get((stream.pipeline, stream.stream))
+            yield _section(number, stream, zone, bool(compared))
             alarms = [(episode.start, episode.end) for episode in stream.episodes]
             chunks = self._traces[stream.pipeline, stream.stream].chunks()
             yield page.data_block(f"trace-{number}", {"chunks": chunks, "alarms": alarms})
+            if compared:
+                trace = {"chunks": compared.chunks(), "alarms": alarms, "witnesses": True}
+                yield page.data_block(f"witnesses-{number}", trace)
         notes = understanding(recording, tally)
         if self._stride > 1:
             notes.append(
@@ -117,7 +127,7 @@ def _overview(streams: list[StreamTally]) -> str:
     )
 
 
-def _section(number: int, stream: StreamTally, zone: ZoneInfo) -> str:
+def _section(number: int, stream: StreamTally, zone: ZoneInfo, compared: bool) -> str:
     facts, alarms = "", ""
     episodes = iter(stream.episodes[:_ALARMS_LISTED])
     for label, text in describe(stream, zone, _ALARMS_LISTED):
@@ -129,9 +139,10 @@ def _section(number: int, stream: StreamTally, zone: ZoneInfo) -> str:
         else:
             alarms += f'<p class="muted">{_text(text)}</p>'
     algorithm = f", {stream.fitted.algorithm}" if stream.fitted else ""
+    second = f'<h3>Against its witnesses</h3><div class="plot witnesses" data-trace="witnesses-{number}"></div>'
     return (
         f'<section class="card" id="stream-{number}"><h2>{_text(stream.stream)} '
         f"<small>pipeline {_text(stream.pipeline)}{algorithm}</small></h2>"
-        f'<div class="plot" data-trace="trace-{number}"></div>'
+        f'<div class="plot" data-trace="trace-{number}"></div>{second if compared else ""}'
         f'<div class="facts"><dl>{facts}</dl><div class="episodes">{alarms}</div></div></section>\n'
     )

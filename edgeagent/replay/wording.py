@@ -55,6 +55,9 @@ def describe(stream: StreamTally, zone: ZoneInfo, most_alarms: int) -> Iterator[
         if stream.fitted:
             yield "kind", stream.fitted.kind
             yield "model", stream.fitted.summary
+            if sets := stream.fitted.witnesses:
+                yield "witnesses", "; and apart from those, ".join(map(", ".join, sets))
+            yield "finding" if sets else "witnesses", stream.fitted.testimony
         elif not stream.scored:  # the inputs of a soft sensor are judged, but have no model of their own
             yield "model", "none yet: too few values to learn from"
     if stream.error is not None and stream.persistence is not None:

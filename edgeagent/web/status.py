@@ -17,6 +17,7 @@ Response = tuple[int, str, bytes, dict[str, str]]  # status, content type, body,
 
 _ROWS = 50  # streams in one answer; the search reaches the rest
 _ALARMS = 20
+_BLOCKS = 200  # drawn against the witnesses
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}
 
 
@@ -54,6 +55,9 @@ class StatusPage:
             "status": status,
             "period": format_duration(status.period) if status.period else None,
             "model": fitted.summary if fitted else None,
+            "witnesses": fitted.witnesses if fitted else [],
+            "testimony": fitted.testimony if fitted else None,
+            "comparison": engine.comparison(pipeline, stream, _BLOCKS),
             "forecast": engine.forecast(pipeline, stream),
             "points": self._recent.watch((pipeline, stream)),
         }

@@ -81,12 +81,13 @@ def test_every_scene_shows_what_its_caption_says(capsys):
     config = msgspec.convert({"pipelines": pipelines()}, Config)
     assert {pipeline.algorithm for pipeline in config.pipelines} == {"ar", "ekaep", "drift", "esn"}
     told = {}
-    for unit, (_, past) in UNITS.items():
+    for unit, (_, past, *_) in UNITS.items():
         router, engine, encoder, narrator = Router(config), Engine(config), Encoder(config), Narrator(START)
-        for moment in islice(play(unit), past + CYCLE):
+        for moment in islice(play(unit), past + CYCLE * (2 if unit == "boiler" else 1)):
             narrator.witness(unit, moment)
-            now, ts = max(moment.row, 0) * PERIOD, START + moment.row * PERIOD
+            now, ts = max(moment.row, 0) * PERIOD, UNITS[unit].time(START, moment.row)
             routed = router.route(f"plant/{unit}", msgspec.json.encode({"ts": ts, **moment.readings}), ts)
+            engine.announce(routed.samples)
             events = [event for pipeline, sample in routed.samples for event in engine.feed(pipeline, sample, now)]
             for message in encoder.encode(events + engine.tick(now)):
                 if message.topic.startswith(("edgeagent/clean/", "edgeagent/alarm/")):
@@ -103,7 +104,10 @@ def test_every_scene_shows_what_its_caption_says(capsys):
     assert errors("furnace", "(?:estimated|corrected)") == [pytest.approx(0, abs=0.15)]
     assert errors("column", "estimated") == [pytest.approx(0, abs=0.15)] * 3
     assert errors("reactor", "estimated") == [pytest.approx(0, abs=0.5)] * 4
-    assert "".join(told.values()).count("ALARM") == 1
+    assert re.search(r"(?s)In time-lapse.*steam +ALARM +Reads \S+ t/h more than.*steam +alarm cleared", told["boiler"])
+    assert errors("pump", "(?:good|suspect|estimated)").count(0) >= 4
+    assert "estimated" not in told["pump"]
+    assert "".join(told.values()).count("ALARM") == 2
 
 
 @pytest.mark.parametrize("option", ["--duration", "--listen"])

@@ -11,6 +11,7 @@ from edgeagent.times import HOUR, MINUTE
 _CHANGES = 30  # that a signal must have made before its standing still means anything
 _NEVER = 1e-3  # a mean run this short counts as none
 NIGHT = 18 * HOUR  # for which a signal may always rest at its floor; or for as many values as that has minutes
+SETTLED = 2 * TUNING.run_down  # repeats, by which all the streams of a machine have stopped
 _LEVELS = 8
 _DWELL = 8  # repeats
 
@@ -19,6 +20,7 @@ class Rest(Struct):
     level: float
     returns: int
     longest: int
+    shared: bool = False  # it has only ever come here together with other streams
 
 
 _NO_REST = Rest(0.0, 0, 0)
@@ -30,6 +32,7 @@ class Repeats:
     since: int = 0  # the time at which the value first came
     run: int = 0  # how often it has come again; missing readings in between do not reset this
     stuck: bool = False
+    shared: bool = False  # other streams stopped when it did; known from a run of SETTLED on
     floor: bool = False  # the run lies at the bottom of the signal's range
     restarted: bool = False  # the value has just left a familiar rest
     changes: int = 0
@@ -66,7 +69,8 @@ class Repeats:
         familiar = rest.returns > 0
         if self.stuck or run > 3 * self.usual + 4:
             others = sorted((other for other in self.rests if other is not rest), key=lambda other: other.returns)
-            self.rests = [*others[1 - _LEVELS :], Rest(level, rest.returns + 1, max(rest.longest, run))]
+            shared = self.shared and (rest.shared or not familiar) if run >= SETTLED else rest.shared
+            self.rests = [*others[1 - _LEVELS :], Rest(level, rest.returns + 1, max(rest.longest, run), shared)]
         # How long a plant rests at the bottom of its range says nothing of how long it may stand elsewhere.
         if not self.stuck and not (familiar and self.usual < (TUNING.noisy if self.floor else 1)):
             self.usual += (min(run, 10 * self.usual + 10) - self.usual) * max(0.01, 1 / self.changes)
@@ -74,7 +78,7 @@ class Repeats:
             # A habit of freezing at one level or another is learned by degrees.
             self.longest = max(self.longest, min(run, self.limit()) if self.stuck else run)
         self.restarted = familiar and self.usual < TUNING.noisy and run > 3 * self.usual + 4
-        self.run, self.stuck = 0, False
+        self.run, self.stuck, self.shared = 0, False, False
 
     def brief(self) -> float:
         """The longest run that is no rest."""
@@ -83,6 +87,11 @@ class Repeats:
     def stopped(self) -> int | None:
         """Since when it has stood still, if that is longer than it usually does."""
         return self.since if self.run > self.brief() else None
+
+    def settle(self, shared: bool, abrupt: bool) -> None:
+        """At a run of SETTLED. A drop to where it has only ever gone with its machine is no rest."""
+        self.shared = shared
+        self.stuck |= abrupt and not shared and self.is_noisy() and self.rest_at(self.value).shared
 
     def rest_at(self, level: float | None) -> Rest:
         return next((rest for rest in self.rests if rest.level == level), _NO_REST)

@@ -19,19 +19,15 @@ def names(state: Testimony) -> list[list[str]]:
     return [[peer.stream for peer in each.peers] for each in state.sets]
 
 
-def finding(state: Testimony, unit: str | None, timezone: str) -> str:
-    assert state.finding
-    since = to_datetime(state.finding.since * state.blocks.width).astimezone(ZoneInfo(timezone))
-    side = "more" if state.offset() > 0 else "less"
-    return (
-        f"{'Counts' if state.kind == 'total' else 'Reads'} {_size(state, state.offset(), unit)} {side} than its "
-        f"witnesses say, and began to part from them at about {since:%Y-%m-%d %H:%M %Z}"
-    )
+def complaint(state: Testimony, unit: str | None) -> str:
+    verb, side = "Counts" if state.kind == "total" else "Reads", "more" if state.offset() > 0 else "less"
+    return f"{verb} {_size(state, state.offset(), unit)} {side} than its witnesses say"
 
 
 def sentence(state: Testimony, unit: str | None, timezone: str, alone: bool) -> str:
     if state.finding:
-        return finding(state, unit, timezone)
+        since = to_datetime(state.finding.since * state.blocks.width).astimezone(ZoneInfo(timezone))
+        return f"{complaint(state, unit)}, and began to part from them at about {since:%Y-%m-%d %H:%M %Z}"
     if state.sets and state.mute:
         return "They cannot say at present: one of them is missing or in doubt, or the plant is in a new state"
     if state.sets:

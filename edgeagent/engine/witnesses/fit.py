@@ -38,6 +38,7 @@ class History(Struct, frozen=True):
     others: Array  # (names, blocks)
     names: Sequence[str]
     day: int  # blocks in one
+    values: float  # in a block
     scatter: float  # the variance of the stream's values within a block
 
 
@@ -51,13 +52,14 @@ def fit(history: History) -> list[Witnesses] | Lack:
     target, candidates = _standard(own, np.ones((1, len(own)), bool))[0], _standard(table, present)
     if not target.any():
         return "flat"
-    allowed = _unexplained(own, table) > TUNING.copy**2
+    allowed = _unexplained(own, table) > TUNING.copy**2 / history.values
     chosen, lefts = _choose(target, candidates, present & allowed[:, None])
     # Where there are few related streams, the first set must leave some for the second.
     for size in range(len(chosen), 0, -1):
         if not (first := _weigh(history, chosen[:size], 0)):
             return "loose" if size == len(chosen) else "one_set"
-        apart = max(TUNING.copy**2, TUNING.kin**2 * lefts[size - 1])
+        apart = np.clip(TUNING.nearer**2 * lefts[size - 1] * history.values, TUNING.copy**2, TUNING.near**2)
+        apart /= history.values
         rest = np.all([allowed, *(_unexplained(table[each], table) > apart for each in chosen[:size])], axis=0)
         others, _ = _choose(target, candidates, present & rest[:, None])
         if others and (second := _weigh(history, others, 1)):
@@ -90,7 +92,7 @@ def _choose(target: Array, candidates: Array, present: Mask) -> tuple[list[int],
     rest = candidates * weights
     for _ in range(min(TUNING.peers, len(rest))):
         lengths = np.einsum("ij,ij->i", rest, rest)
-        usable = (lengths > TUNING.copy**2) & (weights.sum(1) >= TUNING.present * len(target))
+        usable = (lengths > 1e-10) & (weights.sum(1) >= TUNING.present * len(target))
         gains = usable * (rest @ target) ** 2 / np.maximum(lengths * (weights @ target**2), 1e-300)
         if gains[best := int(gains.argmax())] < TUNING.gain:
             break

@@ -8,14 +8,14 @@ import numpy as np
 from edgeagent.engine.witnesses.testimony import Testimony
 from edgeagent.engine.witnesses.tuning import TUNING
 
-_WORDS = 4  # of 64 blocks, in each half of a sketch
+_WORDS = 4  # of 64 blocks, in each needed of a sketch
 _BITS = 64 * _WORDS
 
 
 class Panel:
     def __init__(self) -> None:
         self.members: dict[str, Testimony] = {}
-        self.width = TUNING.shortest  # of the blocks: the median of what the streams want
+        self.width = TUNING.shortest  # of the blocks: the shortest that a quarter of the streams want
         self._votes: Counter[int] = Counter()
         self._names: list[str] = []  # of the streams that have a sketch, by its column
         self._columns: dict[str, int] = {}
@@ -36,8 +36,8 @@ class Panel:
 
     def vote(self, member: Testimony, period: int) -> None:
         """For a width. A period that wavers does not change its mind."""
-        least = max(TUNING.values * period, TUNING.shortest)
-        if not least / 1.5 <= member.wanted < 3 * least:
+        least = TUNING.values * period
+        if not least / 1.3 < member.wanted <= max(2.6 * least, TUNING.shortest):
             self._count(member.wanted, -1)
             member.wanted = TUNING.shortest
             while member.wanted < least:
@@ -47,10 +47,10 @@ class Panel:
     def _count(self, width: int, votes: int) -> None:
         if width:
             self._votes[width] += votes
-        self.width, half = TUNING.shortest, self._votes.total() / 2
+        self.width, needed = TUNING.shortest, self._votes.total() / 4
         for each in sorted(self._votes):
-            if half > 0:
-                self.width, half = each, half - self._votes[each]
+            if needed > 0:
+                self.width, needed = each, needed - self._votes[each]
 
     def sketch(self, name: str) -> None:
         """Two bits for each of the stream's latest blocks: whether it moved, and whether it rose.

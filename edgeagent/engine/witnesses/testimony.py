@@ -41,4 +41,5 @@ class Testimony:
 
     def offset(self) -> float:
         """The reading less what the first set says, lately."""
-        return sum(self.errors[0]) / max(len(self.errors[0]), 1)
+        latest = self.errors[0][-4:]
+        return sum(latest) / max(len(latest), 1)

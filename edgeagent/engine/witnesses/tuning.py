@@ -25,8 +25,9 @@ class Tuning:
     peers: int = 3  # in a set
     gain: float = 0.1  # of the variance that is left, which each must remove
     present: float = 0.6  # of the stream's blocks, in which a whole set must have values
-    copy: float = 1e-3  # what is left of a copy, once the original has been taken from it
-    kin: float = 0.1  # or of a witness's copy, as a share of what the first set leaves of the stream
+    copy: float = 2e-3  # by which single values of a copy may differ from the original's, as by rounding
+    near: float = 2e-2  # and those of a witness's copy, as by a little delay,
+    nearer: float = 0.3  # if that is less than this share of what the witness leaves of the stream
     move: int = 3  # over which the moves of related streams must match
     unshared: float = 0.85  # of those moves, which a related set may leave unexplained
 

@@ -46,7 +46,7 @@ class Watch:
             # Each stream has its own moment, and one that is missed is gone, so that fits never come all at once.
             state.turn = ts + between - (ts + checksum(self.name) * 7919) % between
             if 0 <= late <= max(blocks.width, 2 * period):
-                self._take_turn()
+                self._take_turn(period)
         return points
 
     def _resize(self, ts: int) -> None:
@@ -116,7 +116,7 @@ class Watch:
                 finding.low, finding.high = min(finding.low, said), max(finding.high, said)
             if min(map(abs, leans)) >= TUNING.agree:
                 finding.calm = 0.0
-            elif finding.low - bound <= said <= finding.high + bound:
+            elif finding.low <= said <= finding.high:
                 finding.calm += 1
             else:  # a wrong gain agrees while the plant stands, so in another state it takes a day
                 finding.calm += min(TUNING.delay * self.state.blocks.width / DAY, 1)
@@ -129,7 +129,7 @@ class Watch:
         state.sets, state.pending, state.errors, state.finding = [], [], [[], []], None
         state.lack, state.wait, state.mute, state.beyond, state.lean = "young", 0, 0, 0, 0.0
 
-    def _take_turn(self) -> None:
+    def _take_turn(self, period: int) -> None:
         state, blocks, panel = self.state, self.state.blocks, self.panel
         panel.sketch(self.name)
         state.age += 1
@@ -140,7 +140,8 @@ class Watch:
             return
         names = [each for each in panel.candidates(self.name) if self._can_speak(panel.members[each])]
         others = np.array([panel.members[each].blocks.span(first, end) for each in names]).reshape(-1, end - first)
-        found = fit(History(blocks.span(first, end), others, names, max(DAY // blocks.width, 1), blocks.scatter))
+        day, values = max(DAY // blocks.width, 1), max(blocks.width / period, 1)
+        found = fit(History(blocks.span(first, end), others, names, day, values, blocks.scatter))
         if isinstance(found, list):
             state.parted = state.parted if state.sets else blocks.open
             state.sets, state.lack, state.mute = found, None, 0

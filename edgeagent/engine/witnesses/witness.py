@@ -68,7 +68,7 @@ class Witness(Watch):
         """Bring the alarm into line with the finding."""
         state, stream = self.state, self._stream
         if state.finding and not stream.state.alarm.concern:
-            message = account.finding(state, stream.tag.unit, self._timezone)
+            message = account.complaint(state, stream.tag.unit)
             stream.state.alarm.offset = state.offset()
             stream.concern(ts, ("relation", message), out, since=state.finding.since * state.blocks.width)
         elif stream.state.alarm.concern and not state.finding:

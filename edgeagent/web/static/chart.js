@@ -57,8 +57,9 @@ function fences(values, first, last, counts) {
 
 class Chart {
   // A live chart is given `latest`, the number of points that it shows until it is zoomed.
-  constructor(parent, { timeZone, latest }) {
-    Object.assign(this, { clock: clockIn(timeZone), latest, zoomed: false, sources: [], faults: [], alarms: [] });
+  // In a chart of `witnesses`, `value` is the mean reading, `raw` what they say, and the interval their bound.
+  constructor(parent, { timeZone, latest, witnesses }) {
+    Object.assign(this, { clock: clockIn(timeZone), latest, witnesses, zoomed: false, sources: [], faults: [], alarms: [] });
     const button = (label, action) => Object.assign(element("button", "", label), { onclick: action });
     this.key = element("div", "key");
     this.steppers = [button("‹ Previous fault", () => this.step(-1)), button("Next fault ›", () => this.step(1))];
@@ -66,7 +67,7 @@ class Chart {
     const views = latest ? [button("Show all", () => this.zoom(this.whole)), this.reset] : [this.reset];
     this.readout = element("div", "readout");
     const holder = element("div");
-    parent.replaceChildren(element("div", "tools", this.key, ...this.steppers, ...views), holder, this.readout);
+    parent.replaceChildren(element("div", "tools", this.key, ...(witnesses ? [] : this.steppers), ...views), holder, this.readout);
     this.plot = new uPlot(this.options(holder.clientWidth, timeZone), toColumns([]).columns, holder);
     this.plot.over.addEventListener("dblclick", () => this.zoom(null));
     this.plot.over.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
@@ -92,16 +93,16 @@ class Chart {
     const labelWidth = (_, labels) => 24 + 7 * Math.max(4, ...(labels ?? []).map((label) => label.length));
     const dots = { size: 4, space: 12, fill: () => colour("clean") };
     return {
-      width, height: 340, ms: 1, padding: [12, 28, 0, 0], legend: { show: false },
+      width, height: this.witnesses ? 220 : 340, ms: 1, padding: [12, 28, 0, 0], legend: { show: false },
       ...(timeZone && { tzDate: (ms) => uPlot.tzDate(new Date(ms), timeZone) }),
       cursor: { y: false, points: { show: false }, drag: { setScale: false }, bind: { dblclick: () => null } },
       scales: { y: { range: (plot) => this.valueRange(plot) } },
       series: [
-        {}, line("raw", 1), line("clean", 1.5, { points: dots }), edge(), edge(),
+        {}, this.witnesses ? line("forecast", 1.5) : line("raw", 1), line("clean", 1.5, { points: dots }), edge(), edge(),
         line("forecast", 1.5, { dash: [5, 3] }), edge(), edge(),
       ],
       bands: [
-        { series: [UPPER, LOWER], fill: () => colour("band") },
+        { series: [UPPER, LOWER], fill: () => colour(this.witnesses ? "ahead" : "band") },
         { series: [AHEAD_UPPER, AHEAD_LOWER], fill: () => colour("ahead") },
       ],
       axes: [
@@ -133,7 +134,9 @@ class Chart {
       marks.add(mark);
     });
     const raw = this.sparse ? ["text", "dot", "measured"] : ["raw", "", "raw"];
-    const entries = [["clean", "", "cleaned"], raw, ["band", "area", "95% interval"]];
+    const entries = this.witnesses
+      ? [["clean", "", "mean reading"], ["forecast", "", "its witnesses say"], ["ahead", "area", "their bound"]]
+      : [["clean", "", "cleaned"], raw, ["band", "area", "95% interval"]];
     if (columns[AHEAD].at(-1) != null) entries.push(["forecast", "", "forecast"]);
     for (const mark of [...marks].sort()) entries.push([mark, "dot", mark]);
     if (alarms.length) entries.push(["alarm", "area", "alarm"]);
@@ -276,7 +279,9 @@ class Chart {
     const [ts, raw, value, lower, upper, ahead, low, high] = this.plot?.data.map((column) => column[i]) ?? [];
     const point = this.sources[i];
     let parts = ["Drag to zoom", "Ctrl and the wheel zooms", "Shift and the wheel pans", "double-click zooms out"];
-    if (point) {
+    if (point && this.witnesses) {
+      parts = [this.clock(ts), `reading ${figure(value)}`, `witnesses ${figure(raw)}`, `offset ${figure(value - raw, 3)}`];
+    } else if (point) {
       const verdict = point[5] + (point[6] ? ` (${point[6]})` : "");
       parts = [this.clock(ts), `raw ${figure(raw, 8)}`, `cleaned ${figure(value, 8)}`, verdict];
       if (lower != null) parts.push(`expected ${figure(lower)} to ${figure(upper)}`);

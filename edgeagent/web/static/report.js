@@ -9,7 +9,7 @@ async function inflate(chunk) {
 }
 
 async function draw(holder) {
-  const { chunks, alarms } = JSON.parse(byId(holder.dataset.trace).textContent);
+  const { chunks, alarms, witnesses } = JSON.parse(byId(holder.dataset.trace).textContent);
   const points = [];
   for (const [steps, raw, value, lower, upper, quality, reason] of await Promise.all(chunks.map(inflate))) {
     let ts = 0;
@@ -17,7 +17,7 @@ async function draw(holder) {
       points.push([(ts += step), raw[i], value[i] === true ? raw[i] : value[i], lower[i], upper[i], quality[i], reason[i]]);
     });
   }
-  const chart = new Chart(holder, { timeZone: timezone });
+  const chart = new Chart(holder, { timeZone: timezone, witnesses });
   chart.show(points, { alarms });
   return chart;
 }
@@ -35,11 +35,12 @@ const watcher = new IntersectionObserver((entries) => {
 }, { rootMargin: "1200px" });
 document.querySelectorAll(".plot").forEach((holder) => watcher.observe(holder));
 
-// An alarm in a stream's summary zooms its chart to that time.
+// An alarm in a stream's summary zooms its charts to that time.
 document.addEventListener("click", async ({ target }) => {
   if (!target.dataset.from) return;
-  const chart = await chartOf(target.closest("section").querySelector(".plot"));
+  const shown = await Promise.all([...target.closest("section").querySelectorAll(".plot")].map(chartOf));
+  const [chart] = shown;
   const [from, to] = [Number(target.dataset.from), Number(target.dataset.to || chart.whole.max)];
   const margin = Math.max(to - from, (chart.whole.max - chart.whole.min) / chart.sources.length * 30);
-  chart.zoom({ min: from - margin, max: to + margin });
+  for (const each of shown) each.zoom({ min: from - margin, max: to + margin });
 });

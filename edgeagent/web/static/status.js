@@ -3,7 +3,7 @@
 const POLL_MS = 2000;
 const start = JSON.parse(byId("start").textContent);
 const clock = clockIn();
-const view = { page: 0, chosen: null, chart: null, latest: 0, timer: null };
+const view = { page: 0, chosen: null, chart: null, witnesses: null, latest: 0, timer: null };
 
 const address = ({ pipeline, stream }) => `#${new URLSearchParams({ pipeline, stream })}`;
 const badge = (tone, text) => element("span", `badge ${tone}`, text);
@@ -79,9 +79,10 @@ function showDetail(detail) {
   byId("name").textContent = view.chosen.stream;
   byId("pipeline").textContent = `pipeline ${view.chosen.pipeline}`;
   byId("chart").hidden = !detail;
+  byId("comparison").hidden = !detail?.comparison.length || typeof uPlot === "undefined";
   if (!detail) return fill("facts", [element("dd", "", "The agent has no such stream.")]);
 
-  const { status: { algorithm, kind, last, alarm }, period, model, forecast, points } = detail;
+  const { status: { algorithm, kind, last, alarm }, period, model, witnesses, testimony, comparison, forecast, points } = detail;
   const facts = [];
   if (last) {
     const raw = last.raw == null || last.raw === last.value ? "" : `, read as ${figure(last.raw)}`;
@@ -92,6 +93,10 @@ function showDetail(detail) {
     const [value, lower, upper] = [forecast.value, forecast.lower, forecast.upper].map((it) => figure(it.at(-1), 5));
     facts.push(["forecast", `${value} (${lower} to ${upper}) at ${clock(forecast.ts + forecast.value.length * forecast.period)}`]);
   }
+  const linked = (stream) => Object.assign(element("a", "", stream), { href: address({ ...view.chosen, stream }) });
+  const joined = (parts, word) => parts.flatMap((part, i) => (i ? [word, part] : [part])).flat();
+  if (witnesses.length) facts.push(["witnesses", ...joined(witnesses.map((set) => joined(set.map(linked), ", ")), "; and apart from those, ")]);
+  if (testimony) facts.push([witnesses.length ? "finding" : "witnesses", testimony]);
   facts.push(["kind", kind]);
   if (model) facts.push(["model", model]);
   else if (!last || last.quality === "learning") facts.push(["model", "Still learning, so only the fixed checks apply."]);
@@ -101,7 +106,11 @@ function showDetail(detail) {
 
   if (typeof uPlot === "undefined") return fill("chart", [element("p", "muted", start.hint)]);
   view.chart ??= new Chart(byId("chart"), { latest: 200 });
-  view.chart.show(points, { forecast, alarms: alarm.active ? [[alarm.since ?? alarm.ts, null]] : [] });
+  const alarms = alarm.active ? [[alarm.since ?? alarm.ts, null]] : [];
+  view.chart.show(points, { forecast, alarms });
+  if (!comparison.length) return;
+  view.witnesses ??= new Chart(byId("witnesses"), { witnesses: true });
+  view.witnesses.show(comparison.map(([ts, reading, said, bound]) => [ts, said, reading, said - bound, said + bound]), { alarms });
 }
 
 async function ask(query) {
@@ -133,7 +142,7 @@ async function refresh() {
 function choose() {
   const wanted = new URLSearchParams(location.hash.slice(1));
   view.chosen = wanted.has("stream") ? { pipeline: wanted.get("pipeline"), stream: wanted.get("stream") } : null;
-  if (view.chart) view.chart.zoomed = false;
+  for (const chart of [view.chart, view.witnesses]) if (chart) chart.zoomed = false;
   refresh();
 }
 
