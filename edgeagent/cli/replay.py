@@ -25,14 +25,14 @@ _DASH = Path("-")
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["summary", "csv", "jsonl"]),
-    help="A summary (the default), a row for each value, or a line for each MQTT message.",
+    type=click.Choice(["summary", "csv", "jsonl", "parquet"]),
+    help="A summary (the default), a row for each value (csv, parquet), or a line for each MQTT message.",
 )
 @click.option(
     "--out",
     type=_FILE,
     metavar="FILE",
-    help="Write there, not to standard output. A name in .csv or .jsonl sets the default format.",
+    help="Write there, not to standard output. A name in .csv, .jsonl or .parquet sets the default format.",
 )
 @click.option("--report", type=_FILE, metavar="FILE.html", help="Also write a report with charts, as one file.")
 @click.option(
@@ -64,9 +64,9 @@ def command(
 ) -> None:
     """Run a recorded file through the engine.
 
-    DATA is a table of times and values: CSV or other delimited text, perhaps compressed, or .xlsx. Its layout is
-    recognised, and the options from --timezone on are needed only where a message asks for one. No broker and no saved
-    state is touched.
+    DATA is a table of times and values: CSV or other delimited text, perhaps compressed, or .xlsx or Parquet. Its
+    layout is recognised, and the options from --timezone on are needed only where a message asks for one. No broker and
+    no saved state is touched.
     """
     from msgspec.structs import replace
 
@@ -86,8 +86,9 @@ def command(
     config = replace(config, timezone=timezone or config.timezone)
     mark = {"point": ".", "comma": ","}.get(decimal or "")
     hints = Hints(config.timezone, date_order, mark, encoding, sheet, time_column, missing)
-    implied = {".csv": "csv", ".jsonl": "jsonl"}.get(out.suffix.lower() if out else "", "summary")
-    replay_file(data, config, hints, form or implied, out, report)
+    implied = {".csv": "csv", ".jsonl": "jsonl", ".parquet": "parquet"}
+    form = form or implied.get(out.suffix.lower() if out else "", "summary")
+    replay_file(data, config, hints, form, out, report)
 
 
 def _check_names(timezone: str | None, encoding: str | None) -> None:

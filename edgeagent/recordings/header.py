@@ -21,6 +21,7 @@ class Header:
     body: list[Line]  # the first rows of data
     start: int  # the line of the first of them
     units: list[str] = field(default_factory=list)  # the row of them under the names, if there is one
+    row_names: bool = False  # whether the first column has them
 
 
 def find_header(head: list[Line], account: Account) -> Header:
@@ -44,6 +45,9 @@ def find_header(head: list[Line], account: Account) -> Header:
     filled = {column for _, cells in body[:50] for column, cell in enumerate(cells) if cell.strip()}
     width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     above = [(line, _aligned(cells, width)) for line, cells in head[: rows[0]]]
+    if row_names := _lacks_corner([cells for _, cells in above], body, width):
+        above[-1] = (above[-1][0], ["", *above[-1][1]])
+        account.notes.append("The header is one cell short, so its names are taken to begin at the second column")
     dated = [column for column, cell in enumerate(body[0][1]) if kind(cell) == "date"]
     candidates = [(line, _over_values(cells, dated)) for line, cells in above]
     place = _pick(candidates, anchor, filled - set(dated))
@@ -60,7 +64,7 @@ def find_header(head: list[Line], account: Account) -> Header:
             names[column] = clean_name(unit)
     if len({name for name in names if name}) < sum(map(bool, names)):
         names = _told_apart(names, [cells for _, cells in [*reversed(above[:place]), *above[place + 1 :]]])
-    return Header(names, line, above, body, body[0][0], units)
+    return Header(names, line, above, body, body[0][0], units, row_names)
 
 
 def clean_name(cell: str) -> str:
@@ -87,6 +91,20 @@ def _aligned(cells: list[str], width: int) -> list[str]:
     if len(cells) == width + 1 and cells[0] in ("#", "%", "//", ";") and cells[-1].strip():
         return [f"{cells[0]} {cells[1]}", *cells[2:]]
     return cells
+
+
+def _lacks_corner(above: list[list[str]], body: list[Line], width: int) -> bool:
+    """Whether the first column has row names, over which R writes no header."""
+    if not above or len(above[-1]) != width - 1 or width < 3 or any(len(cells) >= width for cells in above):
+        return False
+    first = body[0][1]
+    if not any(cell_at(cells, width - 1).strip() for _, cells in body):  # the rows end in a separator
+        return False
+    timely = [at for at, name in enumerate(above[-1]) if timeliness(name) == 2 and name != "T"]
+    if timely and kind(cell_at(first, timely[0])) == "date":
+        return False
+    counts = all(cells[0].strip().isdecimal() and len(cells[0]) < 9 for _, cells in body)
+    return kind(first[0]) == "date" or counts or (bool(timely) and kind(cell_at(first, timely[0] + 1)) == "date")
 
 
 def _over_values(cells: list[str], dated: list[int]) -> list[str]:

@@ -1,8 +1,9 @@
 """What each column of a table is for: times, tag names, values or quality."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from edgeagent.config.wire import Scheme
@@ -13,24 +14,11 @@ from edgeagent.recordings.header import Header, clean_name
 from edgeagent.recordings.tags import find_tags, value_column
 from edgeagent.recordings.timing import Timing, column_cells
 from edgeagent.values.numbers import split_unit
-from edgeagent.values.words import words
+from edgeagent.values.words import is_identifier, words
 
-_COUNTERS = (
-    "",
-    "no",
-    "nr",
-    "number",
-    "record",
-    "recno",
-    "recnbr",
-    "row",
-    "index",
-    "id",
-    "unnamed0",
-    "sample",
-    "scan",
-    "table",
-)
+_COUNTERS = "no nr number record recno recnbr row index id unnamed0 sample scan table"
+_COUNT_WORDS = "no nr num number index idx id seq sequence"
+_UNITS = ("unit", "units", "uom", "engunit", "engunits", "engineeringunits", "unitofmeasure", "einheit", "unité")
 _QUALITY = ("quality", "validity", "valid", "status", "statuscode", "opcquality", "dataintegrity", "qualität")
 
 
@@ -43,9 +31,15 @@ class Column:
     units: bool = False  # whether they are typed beside the numbers
     quality: int | None = None  # the column that judges it
     scheme: Scheme = "auto"
+    identifier: bool = False  # it is read only where it is asked for
+    unit: int | None = None  # the column that gives each row's
+    by_unit: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the tags with several, and their names
 
-    def stream(self, tag: str) -> str:
-        return self.name if not tag else f"{tag}/{self.name}" if self.name else tag
+    def stream(self, tag: str, cells: list[str]) -> str:
+        name = self.name if not tag else f"{tag}/{self.name}" if self.name else tag
+        if self.unit is not None and tag in self.by_unit:
+            return name + self.by_unit[tag].get(_unit(cell_at(cells, self.unit)), "")
+        return name
 
 
 @dataclass(frozen=True)
@@ -85,7 +79,7 @@ def find_layout(
     for at, name in zip(values, _stream_names(header, values, account), strict=True):
         anonymous = bool(tags) and (named is not None or (filled == [at] and not header.names[at]))
         quality = judge_of.get(at)
-        column = Column(at, "" if anonymous else name, _has_units(header, at))
+        column = Column(at, "" if anonymous else name, _has_units(header, at), identifier=_identifies(header, at))
         columns.append(column if quality is None else replace(column, quality=quality, scheme=schemes[quality]))
     if tags:
         account.facts.append(
@@ -99,8 +93,39 @@ def find_layout(
             "Columns left out: " + listed(f"{label(header, at)} ({why})" for at, why in sorted(unused.items()))
         )
     starts = [0, *(timing.column for timing in timings[1:]), len(kinds)]
+    if len(timings) == 1:
+        units = [at for at in free if squeezed(header.names[at]) in _UNITS and (at in unused or kinds[at] == "text")]
+        columns = _split_by_unit(columns, units, Layout([], tags, ()), timings[0], rows, account)
     groups = [[column for column in columns if start <= column.at < end] for start, end in pairwise(starts)]
     return Layout(list(zip(timings, groups, strict=True)), tags, tuple(at for at in unused if kinds[at] == "number"))
+
+
+def _split_by_unit(
+    columns: list[Column], units: list[int], layout: Layout, timing: Timing, rows: Iterable[Line], account: Account
+) -> list[Column]:
+    """Where a column gives each row's unit, a tag that has several has a stream for each."""
+    found: dict[int, dict[str, dict[str, str]]] = {at: {} for at in units}
+    for _, cells in rows if units else ():
+        if any(map(str.isdigit, cell_at(cells, timing.column))):  # not a repeat of the header
+            for at, by_tag in found.items():
+                if unit := _unit(cell := cell_at(cells, at)):
+                    by_tag.setdefault(layout.tag(cells), {}).setdefault(unit, f"/{clean_name(cell)}")
+    split = []
+    for column in columns:
+        unit_at = units[0] if len(units) == 1 else column.at + 1
+        several = {tag: names for tag, names in found.get(unit_at, {}).items() if len(names) > 1}
+        split.append(replace(column, unit=unit_at, by_unit=several) if several and column.at not in units else column)
+    if names := [quoted(it.stream(tag, [])) for it in split for tag in it.by_unit]:
+        account.notes.append(f"The rows give several units for {listed(names)}, so each unit has a stream of its own")
+    return split
+
+
+def _unit(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip()
+
+
+def _identifies(header: Header, column: int) -> bool:
+    return is_identifier(header.names[column]) and all(map(str.isalnum, column_cells(header, column)))
 
 
 def _is_epoch(header: Header, column: int) -> bool:
@@ -109,9 +134,12 @@ def _is_epoch(header: Header, column: int) -> bool:
 
 
 def _counts_rows(header: Header, column: int) -> bool:
+    if header.row_names and not column:
+        return True
     name = header.names[column]
-    named = bool(name) and squeezed(name) in _COUNTERS
-    cells = column_cells(header, column) if named or column == 0 else []  # in column 0 it is before the time
+    named = bool(name) and squeezed(name) in ("", *_COUNTERS.split())
+    likely = named or column == 0 or words(name)[-1:] in ([it] for it in _COUNT_WORDS.split())
+    cells = column_cells(header, column) if likely else []  # in column 0 it is before the time
     if not cells or not all(re.fullmatch(r"\d{1,15}([.,]0)?", cell) for cell in cells):
         return False
     steps = [abs(after - before) for before, after in pairwise(int(re.split("[.,]", cell)[0]) for cell in cells)]

@@ -7,7 +7,7 @@ its streams and its order are known from the start.
 import re
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import dropwhile, islice
 from pathlib import Path
@@ -18,8 +18,9 @@ from edgeagent.recordings.account import Account, Hints, listed, quoted
 from edgeagent.recordings.cells import Line, cell_at, is_comment
 from edgeagent.recordings.header import Header, find_header
 from edgeagent.recordings.layout import Layout, find_layout
+from edgeagent.recordings.lists import without_lists
 from edgeagent.recordings.marks import find_decimals
-from edgeagent.recordings.records import BAD_QUALITY, TOTALS, Reading, Record, Records
+from edgeagent.recordings.records import BAD_QUALITY, LIST, TOTALS, Reading, Record, Records
 from edgeagent.recordings.stamps import Stamps
 from edgeagent.recordings.table import Table, open_table
 from edgeagent.recordings.timing import Timing, column_kinds, find_timings
@@ -55,7 +56,8 @@ class Recording:
         kinds = column_kinds(header)
         timings = find_timings(header, kinds, hints.time_column, account)
         layout = find_layout(header, kinds, timings, self._body, account)
-        numbers = _numbers(self._body, header, layout)
+        lists: set[str | int] = set()
+        numbers = without_lists(_numbers(self._body, header, layout), lists)
         decimals = find_decimals(numbers, table.separator, bool(layout.tags), hints.decimal, account)
         stamps = [
             Stamps(timing, header, self._body, decimals.get(_time_name(header, timing), "."), hints, account)
@@ -65,11 +67,13 @@ class Recording:
         if len(stamps) > 1:
             account.facts.append(f"{len(stamps):,} columns of times, each for the values beside it")
         self._zone = stamps[0].zone
-        self._records = Records(header, layout, stamps, decimals, account)
+        self._records = Records(header, layout, stamps, decimals, lists, account)
         self.counted = timings[0].style == "count"  # its times are a second apart, and stand for periods
         self._note_preamble(timings[0].column)
-        columns = [column.name for _, group in layout.groups for column in group if header.names[column.at]]
-        self._survey(watch(self._records.read(self._body, account.mark)), [] if layout.tags else columns)
+        columns = [column for _, group in layout.groups for column in group if header.names[column.at]]
+        self._identifiers = [column.name for column in columns if column.identifier]
+        names = [] if layout.tags else [column.name for column in columns if not column.by_unit]
+        self._survey(watch(self._records.read(self._body, account.mark)), names)
 
     def __iter__(self) -> Iterator[tuple[int, list[Reading]]]:
         records: Iterable[Record] = self._records.read(self._body, lambda line, remark: None)
@@ -82,6 +86,12 @@ class Recording:
             yield from _by_time(records)
         except (OSError, sqlite3.Error) as error:
             raise AgentError(f"cannot sort the rows in {self._scratch}: {error}. Free space, or set TMPDIR") from None
+
+    def settle(self, asked: Collection[str], ignored: Collection[str]) -> None:
+        """Read the states in the columns that are `asked` for, and say no more of those than is still true."""
+        self._records.flags = frozenset((*self._records.flags, *asked))
+        self.account.notes = [note for note in self.account.notes if note not in self._said]
+        self._say_what_is_unread(asked, ignored)
 
     def _in_utc(self, records: Iterable[Record]) -> Iterator[Record]:
         local = LocalTimes()
@@ -111,7 +121,7 @@ class Recording:
         """Find the streams and the order of the rows."""
         counts = Counter(dict.fromkeys(columns, 0))
         latest: dict[str, int] = {}
-        rises = falls = 0  # within a source
+        rises = falls = repeats = 0  # within a source
         turns = {False: 0, True: 0}  # from one source to another, by whether time went forward
         local, before, last = False, "", None
         self.rows = 0
@@ -119,6 +129,7 @@ class Recording:
             self.rows += 1
             local = local or type(ts) is Wall
             previous = latest.get(source, ts)
+            repeats += ts == previous and source in latest
             rises, falls = rises + (ts > previous), falls + (ts < previous)
             if source != before and last is not None and ts != last:
                 turns[ts > last] += 1
@@ -129,6 +140,11 @@ class Recording:
         self._unmerged = turns[self._newest_first] > 0
         if self._newest_first:
             self.account.notes.append("The newest row comes first, so the file is replayed from its end")
+        if 3 * repeats > self.rows:
+            self.account.notes.append(
+                f"{repeats:,} rows have the time of their stream's row before. If several sources take turns, "
+                "add a column `tag` that names each row's"
+            )
         if self._unmerged:
             self.account.facts.append("tags merged by time")
         if local:
@@ -137,32 +153,44 @@ class Recording:
 
     def _sort_streams(self, counts: Counter[str]) -> None:
         self.streams: list[str] = []  # the numeric ones
-        self.flags: list[str] = []  # those of true and false, which are signals only where they are asked for
+        self.flags: list[str] = []  # states and identifiers, which are signals only where they are asked for
         self.counts = counts  # of each name's readings
-        unused, gaps = [], []
+        self._unread: dict[str, str] = {}  # all but the streams, each with why
         for name, count in counts.items():
             words = self._records.words.get(name, Counter())
             numbers = count - words.total() + words[BAD_QUALITY]
-            if numbers > words[""]:  # under "" are the words past the first few, which only free text has
-                self.streams.append(name)
-                if words:
-                    some = listed((f"{n:,} × {quoted(word)}" for word, n in words.most_common() if word), 4)
-                    gaps.append(f"{quoted(name)} ({some})")
-            elif words and all(read_state(word) is not None for word in words):
+            states = sum(times for word, times in words.items() if read_state(word) is not None)
+            if numbers and any(name == it or name.endswith(f"/{it}") for it in self._identifiers):
                 self.flags.append(name)
-                unused.append(f"{quoted(name)} (true or false; read only if a `column` or an input names it)")
+                self._unread[name] = "an identifier; read only if a `column`, an input or a `kind` names it"
+            elif numbers > words[""]:  # under "" are the words past the first few, which only free text has
+                self.streams.append(name)
+            elif 2 * states > count:
+                self.flags.append(name)
+                self._unread[name] = "true or false; read only if a `column`, an input or `kind: state` names it"
             else:
-                unused.append(f"{quoted(name)} ({'no numbers' if count else 'empty'})")
+                lists = "several numbers in each cell; give each a column"
+                self._unread[name] = lists if words[LIST] else "no numbers" if count else "empty"
         self._records.flags = frozenset(self.flags)
         if not self.streams and not self.flags:
             line, cells = self._header.body[0]
             raise self.account.error(
                 line, f"found times but no numbers, as in {quoted(' | '.join(cells))}. Add a column of numeric values"
             )
-        if unused:
-            self.account.notes.append(f"Not numeric, so left out: {listed(unused)}")
-        if gaps:
-            self.account.notes.append(f"Read as missing: {listed(gaps)}")
+        self._say_what_is_unread((), ())
+
+    def _say_what_is_unread(self, asked: Collection[str], ignored: Collection[str]) -> None:
+        settled = {*asked, *ignored}
+        unread = [f"{quoted(name)} ({why})" for name, why in self._unread.items() if name not in settled]
+        gaps = []
+        for name in (*self.streams, *(it for it in self.flags if it in asked)):
+            words = self._records.words.get(name, Counter()).most_common()
+            some = [f"{n:,} × {quoted(it)}" for it, n in words if it and (name not in asked or read_state(it) is None)]
+            if some and name not in ignored:
+                gaps.append(f"{quoted(name)} ({listed(some, 4)})")
+        sentences = {"Not numeric, so left out": unread, "Read as missing": gaps}
+        self._said = [f"{opening}: {listed(names)}" for opening, names in sentences.items() if names]
+        self.account.notes += self._said
 
 
 @contextmanager
@@ -208,7 +236,7 @@ def _numbers(rows: Iterable[Line], header: Header, layout: Layout) -> Iterator[t
                 yield line, time_name, cells[times[0]]
             for column in columns:
                 if cell := cells[column.at]:
-                    yield line, column.stream(tag), cell
+                    yield line, column.stream(tag, cells), cell
 
 
 def _by_time(records: Iterable[Record]) -> Iterator[tuple[int, list[Reading]]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from math import isfinite, nan
 
 from edgeagent.errors import UserError
@@ -11,6 +11,7 @@ from edgeagent.recordings.account import Account, quoted
 from edgeagent.recordings.cells import Line, cell_at, is_comment, kind, timeliness
 from edgeagent.recordings.header import Header
 from edgeagent.recordings.layout import Column, Layout
+from edgeagent.recordings.lists import may_be_list
 from edgeagent.recordings.stamps import Stamps
 from edgeagent.values.numbers import read_number, split_unit
 from edgeagent.values.words import read_state
@@ -19,6 +20,7 @@ Reading = tuple[str, float, bool]  # a stream, its value (NaN if missing), and w
 Record = tuple[int, str, list[Reading]]  # a time, the tag or group of columns that it is of, and the readings
 
 BAD_QUALITY = "bad quality"  # counted like a word, in place of a number that the source calls bad
+LIST = "several numbers"  # likewise
 TOTALS = re.compile(r"(?i)\W*(sub|grand )?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\b")
 _MARKER = re.compile(r"\$\w+\$")  # a panel's note in place of a tag, such as that logging has stopped
 _DISTINCT_WORDS = 20
@@ -29,12 +31,20 @@ class Records:
     """One reading of a table, from top to bottom."""
 
     def __init__(
-        self, header: Header, layout: Layout, stamps: list[Stamps], decimals: dict[str, str], account: Account
+        self,
+        header: Header,
+        layout: Layout,
+        stamps: list[Stamps],
+        decimals: dict[str, str],
+        lists: Container[str | int],
+        account: Account,
     ) -> None:
+        self.lists = lists  # the streams with several numbers in a cell
         self.words: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by stream: what stood for a number
         self.flags: frozenset[str] = frozenset()  # the streams in which true and false are 1 and 0
         self._header, self._layout, self._decimals, self._account = header, layout, decimals, account
         self._groups = [(it, columns) for it, (_, columns) in zip(stamps, layout.groups, strict=True)]
+        self._split = next((it for _, columns in layout.groups for it in columns if it.by_unit), None)
         self._units: dict[str, str] = {}  # by stream
         self._above = {"".join(cells).strip() for _, cells in header.above}
 
@@ -70,7 +80,10 @@ class Records:
                     continue
                 if short and not cells[columns[-1].at if columns else 0]:
                     mark(line, "Rows with too few cells, read as far as they go")
-                yield ts, str(stamps.timing.column) if several else tag, self._readings(line, cells, columns, tag)
+                source = str(stamps.timing.column) if several else tag
+                if self._split:  # a tag's units may come one after another
+                    source = self._split.stream(tag, cells)
+                yield ts, source, self._readings(line, cells, columns, tag)
 
     def _readings(self, line: int, cells: list[str], columns: list[Column], tag: str) -> list[Reading]:
         readings = []
@@ -78,7 +91,7 @@ class Records:
             cell = cells[column.at]
             if not cell:
                 continue
-            name = column.stream(tag)
+            name = column.stream(tag, cells)
             try:
                 plain = "." in self._decimals.get(name, ".") and "_" not in cell and not column.units
                 value = float(cell) if plain else nan
@@ -96,8 +109,10 @@ class Records:
 
     def _spelled(self, line: int, cell: str, column: Column, name: str) -> float:
         """The value of a cell that is no plain number."""
-        if name in self.flags:
-            return nan if (state := read_state(cell)) is None else state
+        if name in self.flags and (state := read_state(cell)) is not None:
+            return state
+        if name in self.lists and may_be_list(cell):
+            return self._missing(name, LIST)
         text, unit = split_unit(cell) if column.units else (cell, "")
         value = read_number(text, self._decimals.get(name, "."))
         if value is not None and column.units and not self._is_usual(line, cell, unit, name):

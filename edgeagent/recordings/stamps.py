@@ -11,7 +11,7 @@ from edgeagent.recordings.account import Account, Hints, quoted
 from edgeagent.recordings.cells import Line, cell_at
 from edgeagent.recordings.date_order import find_order
 from edgeagent.recordings.header import Header
-from edgeagent.recordings.timing import SERIAL_DAYS, Timing
+from edgeagent.recordings.timing import SERIAL_DAYS, Timing, column_cells
 from edgeagent.times import DAY, SECOND, format_duration, from_datetime, to_datetime
 from edgeagent.values import dates
 from edgeagent.values.numbers import read_number
@@ -19,6 +19,8 @@ from edgeagent.values.timestamps import Wall, from_epoch
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _OFFSET = re.compile(r"\b(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)")
+# An interval, or a time and its offset.
+_HYPHENED = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::\d\d)?( ?- ?(\d\d?):(\d\d))(?::\d\d)?\s*$")
 _STYLES = {
     "epoch": "epoch numbers",
     "compact": "dates without separators",
@@ -46,6 +48,10 @@ class Stamps:
                 self._order = find_order(self._stamps(rows), _witnesses(header.body[:3]), account)
         self._offset, self.zone = _stated_zone(header, timing, hints)
         self.read = getattr(self, f"_read_{timing.style}")
+        self._last = timing.parts[-1] if timing.parts else timing.column  # it has the time of day
+        if _are_intervals(column_cells(header, self._last)):
+            self._read_plain, self.read = self.read, self._read_start
+            self.facts.append("intervals, by their start")
         label = " and ".join(
             quoted(header.names[at]) if header.names[at] else f"column {at + 1}" for at in timing.columns
         )
@@ -67,6 +73,13 @@ class Stamps:
         for line, cells in rows:
             if stamp := _split(cell_at(cells, self.timing.column)):
                 yield line, stamp[0], cell_at(cells, self.timing.parts[0]) if self.timing.parts else stamp[1]
+
+    def _read_start(self, cells: list[str]) -> int:
+        if interval := _HYPHENED.search(cells[self._last]):
+            cells = [*cells]
+            cells[self._last] = cells[self._last][: interval.start(3)]
+        ts: int = self._read_plain(cells)
+        return ts
 
     def _read_text(self, cells: list[str]) -> int:
         timing = self.timing
@@ -153,6 +166,14 @@ class Stamps:
         return wall if self._offset is None else wall - self._offset
 
 
+def _are_intervals(cells: list[str]) -> bool:
+    """Whether the ends of times such as 01:00-01:29 move with their starts. An offset changes twice a year at most."""
+    found = [it for cell in cells if (it := _HYPHENED.search(cell))]
+    spans = {(60 * int(it[1]) + int(it[2]), 60 * int(it[4]) + int(it[5])) for it in found}
+    ends, lengths = {end for _, end in spans}, {(end - start) % 1440 for start, end in spans}
+    return len(ends) > 2 or len(ends) > len(lengths) or any(end % 30 or end > 12 * 60 for end in ends)
+
+
 def _padded(clock: str) -> str:
     """930 is 09:30."""
     return clock.zfill(len(clock) + 1) if clock.isdecimal() and len(clock) in (3, 5) else clock
@@ -180,6 +201,8 @@ def _stated_zone(header: Header, timing: Timing, hints: Hints) -> tuple[int | No
         for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
             if name in _zone_names():
                 return None, ZoneInfo(name)
+        if pair := re.search(r"\b([CEW]ET)/\w{4}\b", text):  # CET/CEST
+            return None, ZoneInfo({"CET": "Europe/Brussels", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}[pair[1]])
         if offset := _OFFSET.search(text):
             return dates.read_offset(offset[1]), ZoneInfo(hints.timezone)
         if re.search(r"(?i)(?<![a-z])(UTC|GMT)(?![a-z])", text):

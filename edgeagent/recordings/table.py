@@ -21,6 +21,7 @@ from edgeagent.recordings.cells import Line, kind
 from edgeagent.recordings.encoding import STRAY_BYTES, find_encoding
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+PARQUET_EXTRA = "Parquet needs an extra: pip install 'edgeagent[parquet]'"
 _PACKINGS: dict[bytes, tuple[str, Callable[..., object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh9": ("bzip2", bz2.open),
@@ -110,6 +111,13 @@ def _unpack(account: Account, hints: Hints, scratch: Path) -> Table:
         magic = file.read(4)
     if magic == _OLD_EXCEL:
         raise account.error(None, "this is an old or password-protected Excel file. Save it as plain .xlsx or CSV")
+    if magic == b"PAR1":
+        try:
+            from edgeagent.recordings.parquet import copy_rows
+        except ImportError:
+            raise account.error(None, f"reading {PARQUET_EXTRA}. Or export it as CSV") from None
+        copy_rows(path, scratch / "copy", account)
+        return _copied(scratch / "copy", account)
     if magic != b"PK\x03\x04":
         return Table(path, account, hints.encoding)
     try:
@@ -127,9 +135,13 @@ def _unpack(account: Account, hints: Hints, scratch: Path) -> Table:
         )
     from edgeagent.recordings.workbook import copy_sheet
 
-    copy_sheet(path, hints.sheet, scratch / "sheet", account)
+    copy_sheet(path, hints.sheet, scratch / "copy", account)
+    return _copied(scratch / "copy", account)
+
+
+def _copied(path: Path, account: Account) -> Table:
     facts = len(account.facts)
-    table = Table(scratch / "sheet", account, "utf-8")
+    table = Table(path, account, "utf-8")
     del account.facts[facts:]  # they describe the copy
     table.separator = ","
     return table

@@ -7,6 +7,7 @@ from edgeagent.recordings.cells import Kind, Line, cell_at, squeezed
 from edgeagent.recordings.header import Header
 from edgeagent.recordings.timing import Timing, column_cells
 from edgeagent.values.numbers import read_number
+from edgeagent.values.words import is_identifier
 
 # Best first: the first that a table has is always part of its streams' names.
 _TAGS = (
@@ -22,8 +23,9 @@ def value_column(header: Header, kinds: list[Kind], free: list[int]) -> int | No
     """The one column whose name says only that it holds the values."""
     numeric = [at for at in free if kinds[at] == "number"]
     named = [at for at in free if squeezed(header.names[at]) in _VALUES.split()]
-    if not named and len(numeric) == 1 and squeezed(header.names[numeric[0]]) in ("v", "state"):
-        return numeric[0]  # beside other numbers, these would be volts and a machine's state
+    if not named and (loose := [at for at in free if squeezed(header.names[at]) in ("v", "state")]):
+        # Beside other numbers, these would be volts and a machine's state.
+        return loose[0] if numeric in ([], loose[:1]) else None
     named = [at for at in named if at in numeric] or named
     return named[0] if len(named) == 1 else None
 
@@ -43,6 +45,8 @@ def find_tags(
     texts = [at for at in full if kinds[at] == "text" and at not in values and names[at] not in _REMARKS.split()]
     main = known[:1] if named is not None else []
     others = [at for at in dict.fromkeys(known + texts) if at not in main]
+    numbered = _numbered_sources(header, timing, [at for at in full if at not in known and at != named], values)
+    others, values = others + numbered, [at for at in values if at not in numbered]
     if not others or not values:
         return tuple(main)
     found: list[int] = []
@@ -56,9 +60,26 @@ def find_tags(
 
 def _is_numbered_tag(header: Header, column: int) -> bool:
     """Whole numbers that come again and again, under a name such as `sensor_id`."""
-    cells = column_cells(header, column)
     numbered = squeezed(header.names[column]).endswith(("id", "index", "channel", "tag"))
-    return numbered and all(map(str.isdecimal, cells)) and 2 * len(set(cells)) <= len(cells)
+    return numbered and _is_numbered(header, column)
+
+
+def _numbered_sources(header: Header, timing: Timing, columns: list[int], values: list[int]) -> list[int]:
+    """Columns that may number the rows' sources: identifiers, and where times repeat, any that the values follow."""
+    times = {tuple(cell_at(cells, at) for at in timing.columns) for _, cells in header.body}
+    repeated = 3 * len(times) <= 2 * len(header.body)
+    numbered = [at for at in columns if (repeated or is_identifier(header.names[at])) and _is_numbered(header, at)]
+    others = [at for at in values if at not in numbered][:5]
+    return [
+        at
+        for at in numbered[:20]
+        if is_identifier(header.names[at]) or any(_separates(header, at, value) for value in others)
+    ]
+
+
+def _is_numbered(header: Header, column: int) -> bool:
+    cells = column_cells(header, column)
+    return all(map(str.isdecimal, cells)) and 2 * len(set(cells)) <= len(cells)
 
 
 def _repeats_with(rows: Iterable[Line], timing: Timing, tags: list[int], others: list[int]) -> list[int]:

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.schema import Config
+from edgeagent.config.tags import TagList
 from edgeagent.config.wire import Source
-from edgeagent.payloads.naming import NameFilter
+from edgeagent.payloads.naming import NameFilter, spellings
+from edgeagent.payloads.selection import as_sent
 from edgeagent.payloads.topics import matches, shorten
 from edgeagent.recordings.account import listed, quoted
 from edgeagent.recordings.recording import Recording
 from edgeagent.times import SECOND, parse_duration
+from edgeagent.values.words import is_identifier
 
 DEFAULT = Config(pipelines=[Pipeline(name="default", topic="#")])
 
@@ -26,8 +29,11 @@ def find_feeds(config: Config, recording: Recording, missing: tuple[float, ...])
     feeds: dict[str, list[Feed]] = {}
     unfed = []
     named = {*recording.streams, *recording.flags}
+    asked: set[str] = set()  # as a state, if it holds one
+    ignored: set[str] = set()
     for pipeline in config.pipelines:
         period = SECOND if pipeline.period == "auto" else parse_duration(pipeline.period)
+        tags = TagList(pipeline.tags)
         found: list[tuple[str, str, Source]] = []
         for key, source in pipeline.sources().items():
             if column := next((name for name in _input_columns(key, source) if name in named), None):
@@ -38,9 +44,18 @@ def find_feeds(config: Config, recording: Recording, missing: tuple[float, ...])
             found = [(name, shorten(name), pipeline) for name in _columns(pipeline, recording)]
             if not found:
                 unfed.append(f"pipeline {pipeline.name}")
+        flags = set(recording.flags)
         for column, stream, origin in found:
-            sentinels = frozenset((*origin.sentinels, *pipeline.sentinels, *missing))
-            feeds.setdefault(column, []).append(Feed(pipeline.name, stream, sentinels, period))
+            tag = tags.of(stream)
+            chosen = origin is not pipeline or column == pipeline.column or pipeline.field is not None
+            if tag.ignore:
+                ignored.add(column)
+            elif chosen or column not in flags or tag.kind == "state" or (tag.kind and is_identifier(column)):
+                sentinels = as_sent((*origin.sentinels, *pipeline.sentinels, *(tag.sentinels or ()), *missing))
+                feeds.setdefault(column, []).append(Feed(pipeline.name, stream, sentinels, period))
+                if column in flags or tag.kind == "state":
+                    asked.add(column)
+    recording.settle(asked, ignored - feeds.keys())
     account = recording.account
     if not feeds:
         raise account.error(
@@ -50,7 +65,7 @@ def find_feeds(config: Config, recording: Recording, missing: tuple[float, ...])
         )
     if unfed:
         account.notes.append(f"No column for {listed(unfed)} (set its `column`)")
-    if unread := [quoted(name) for name in recording.streams if name not in feeds]:
+    if unread := [quoted(name) for name in recording.streams if name not in feeds and name not in ignored]:
         account.notes.append(f"Left out, as no pipeline reads them: {listed(unread)}")
     return feeds
 
@@ -63,13 +78,21 @@ def _input_columns(key: str, source: Input) -> list[str]:
 
 
 def _columns(pipeline: Pipeline, recording: Recording) -> list[str]:
-    topic, passes = pipeline.topic, NameFilter(pipeline).passes
+    """Those named as its topics. If there are none, those named as the fields of its topics would be."""
+    names, passes = [*recording.streams, *recording.flags], NameFilter(pipeline).passes
+    topic, field = pipeline.topic or "", pipeline.field
 
-    def is_read(name: str) -> bool:
+    def as_topic(name: str) -> bool:
         # A header that begins with $ is no system topic, so # takes it too.
-        by_topic = topic is not None and (topic == "#" or matches(topic, name))
-        by_field = topic is not None and pipeline.field is not None and matches(f"{topic}/{pipeline.field}", name)
-        return (by_topic or by_field) and passes(name.split("/")[0], tuple(name.split("/")[1:]))
+        fits = topic == "#" or matches(topic, name) or (field is not None and matches(f"{topic}/{field}", name))
+        base, *path = name.split("/")
+        return fits and passes(base, tuple(path)) and (name in numeric or field in (None, *spellings((base, *path))))
 
-    chosen = [name for name in recording.flags if name == pipeline.column]
-    return chosen + [name for name in recording.streams if name == pipeline.column or is_read(name)]
+    def as_field(name: str) -> bool:
+        depth = topic.count("/") + 1
+        base, path = "/".join(name.split("/")[:depth]), tuple(name.split("/")[depth:])
+        return bool(path) and matches(topic, base) and passes(base, path) and field in (None, *spellings(path))
+
+    numeric = set(recording.streams)
+    read = set(filter(as_topic, names)) or set(filter(as_field, names)) if topic else set()
+    return [name for name in names if name == pipeline.column or name in read]

@@ -27,7 +27,7 @@ from edgeagent.replay.run import Result, replay
 from edgeagent.replay.summary import summary
 from edgeagent.replay.tally import Tally
 from edgeagent.replay.wording import understanding
-from edgeagent.replay.writers import write_csv, write_jsonl
+from edgeagent.replay.writers import require_parquet, write_csv, write_jsonl, write_parquet
 
 T = TypeVar("T")
 
@@ -37,6 +37,10 @@ def replay_file(
 ) -> None:
     if report_path:
         require_charts()
+    if form == "parquet":
+        require_parquet()
+        if out_path is None and sys.stdout.isatty():
+            raise UserError("Parquet is no text: give --out, such as cleaned.parquet")
     # A bar among the results would garble both.
     quiet = not sys.stderr.isatty() or (form != "summary" and out_path is None and sys.stdout.isatty())
     with ExitStack() as stack:
@@ -58,6 +62,8 @@ def replay_file(
                     click.echo(line, out)
             elif form == "jsonl":
                 write_jsonl(results, out, config)
+            elif form == "parquet":
+                write_parquet(results, out)
             else:
                 plain = all((feed.pipeline + feed.stream).isascii() for feed in every_feed)
                 write_csv(results, out, mark_encoding=not plain and not out.isatty())

@@ -1,20 +1,26 @@
-"""A replay's results as they come: every message as a JSON line, or every verdict as a row of CSV."""
+"""A replay's results as they come: every message as a JSON line, or every verdict as a row of CSV or Parquet."""
 
 import csv
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from importlib.util import find_spec
+from itertools import islice
+from operator import attrgetter
 from typing import TextIO
 
 import msgspec
 
 from edgeagent.config.schema import Config
 from edgeagent.engine.events import Clean
+from edgeagent.errors import UserError
 from edgeagent.payloads.encode import Encoder
+from edgeagent.recordings.table import PARQUET_EXTRA
 from edgeagent.replay.run import Result
 from edgeagent.times import format_time
 
 _COLUMNS = ("ts", "pipeline", "stream", "value", "raw", "quality", "reason", "expected", "lower", "upper", "score")
+_ROW_GROUP = 20_000
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_TEXT = re.compile(r"(?i)\s*[=+\-@＝＋－＠]|[\t\r\n]|[\d\s.,:/%e+-]*\d[\s.%]*$|(true|false)$")
 
@@ -43,3 +49,21 @@ def write_csv(results: Iterable[Result], out: TextIO, mark_encoding: bool) -> No
 def _as_text(name: str) -> str:
     name = re.sub(r";(?=\s*[=+\-@])", ";'", name)  # where lists are split at semicolons, each starts a cell
     return f"'{name}" if _NOT_TEXT.match(name) else name
+
+
+def require_parquet() -> None:
+    if not find_spec("pyarrow"):
+        raise UserError(f"writing {PARQUET_EXTRA}. Or give --format csv")
+
+
+def write_parquet(results: Iterable[Result], out: TextIO) -> None:
+    """The columns of the CSV, with types, and with names just as they are."""
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetWriter
+
+    texts = dict.fromkeys(("pipeline", "stream", "quality", "reason"), pa.string())
+    schema = pa.schema((dict.fromkeys(_COLUMNS, pa.float64()) | texts | {"ts": pa.timestamp("ms", "UTC")}).items())
+    rows = (it for _, events in results for it in events if type(it) is Clean)
+    with ParquetWriter(out.buffer, schema) as writer:
+        while batch := list(islice(rows, _ROW_GROUP)):
+            writer.write_batch(pa.record_batch([list(map(attrgetter(name), batch)) for name in _COLUMNS], schema))

@@ -36,6 +36,7 @@ _ZONES |= {"EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
 _MONTH = rf"(?:{'|'.join(name for names in _MONTHS for name in names)})\.?"
 _DATE = (
     r"\d{1,4}(?P<mark>[-/.])\d{1,2}(?P=mark)(?:\d{4}|\d{1,2})\.?"
+    r"|\d\d? \d\d? (?:19|20)\d\d|(?:19|20)\d\d \d\d? \d\d?"
     r"|\d{4}年\d{1,2}月\d{1,2}日|(?:19|20)\d{6}(?=[T _]\d)|\d{4}-\d\d$"
     rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/ ,]*(?:\d{{4}}|\d{{1,2}})"
     rf"|{_MONTH}[-/ ]\d{{1,2}}(?:st|nd|rd|th)?[-/ ,]+(?:\d{{4}}|\d\d)"
@@ -46,8 +47,14 @@ _STAMP = re.compile(
 )
 _YEAR_LAST = re.compile(r"(\w{3} \w{3} \d\d?) (\d\d:\d\d.*) (\d{4})")  # as the C library and Java write it
 _CLOCK = re.compile(
-    r"(\d\d?)(?:[:.h-]?(\d\d)(?:[:.-]?(\d\d)(?:[.,:](\d+))?)?)? ?(?:([ap])\.? ?m\.?)?"
-    r" ?([a-z]{1,5}|[a-z]+/[\w/-]+)?(?: ?([-+]\d\d?(?::?\d\d)?))?(?: [a-z]{3,5}|\[[\w/+-]+\])?",
+    r"(\d\d?)(?:[:.h-]?(\d\d)(?:(?:[:.]|(?<!:\d\d)-)?(\d\d)(?:[.,:](\d+))?)?)?"
+    r" ?(?:([ap])\.? ?m\.?)? ?([a-z]{1,5}|[a-z]+/[\w/-]+)?(?: ?([-+]\d\d?(?::?\d\d)?))?(?: [a-z]{3,5}|\[[\w/+-]+\])?",
+    re.I,
+)
+# The end of an interval, but for one that could be a UTC offset, and one that has the only AM or PM.
+_UNTIL = re.compile(
+    r"(\d:\d\d(?:Z|[-+]\d\d:\d\d| ?([AP]M))?)(?:(?: - | ?[–—~] ?| to |/(?=\d{4}-)|-(?=\d+:\d\d:))\d[\d\s:./+TZ-]+"
+    r"(?(2)(?:[AP]M)?))$",
     re.I,
 )
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -59,11 +66,17 @@ def split_stamp(cell: str) -> tuple[str, str] | None:
     >>> split_stamp("Mon, 21 Jun 2016 1:50 PM")
     ('21 Jun 2016', '1:50 PM')
     """
-    text = " ".join(cell.partition("(")[0].split()).strip("'")  # a zone may be spelled out in brackets
+    text = _start(cell.partition("(")[0]).strip("'")  # a zone may be spelled out in brackets
     if year_last := _YEAR_LAST.fullmatch(text):
         text = year_last.expand(r"\1 \3 \2")
     match = _STAMP.fullmatch(text)
     return (match["date"], match["clock"] or "") if match else None
+
+
+def _start(cell: str) -> str:
+    """The cell with single spaces; of an interval, its start."""
+    text = " ".join(cell.split())
+    return _UNTIL.sub(r"\1", text) if text.count(":") > 1 and len(text) < 100 else text
 
 
 def is_clock(cell: str) -> bool:
@@ -86,7 +99,7 @@ def zone_offset(abbreviation: str) -> int | None:
 @lru_cache(maxsize=2048)
 def read_clock(text: str) -> tuple[int, int | None, str] | None:
     """Milliseconds since midnight, the offset from UTC if the text gives one, and any zone name that does not."""
-    if not (text := " ".join(text.split())):
+    if not (text := _start(text)):
         return 0, None, ""
     if not (match := _CLOCK.fullmatch(text)):
         return None
@@ -132,4 +145,4 @@ def read_date(text: str, order: str) -> int | None:
 
 def needs_order(text: str) -> bool:
     """Whether the date is all figures and does not begin with a whole year."""
-    return bool(re.match(r"\d\d?[-/.]\d", text))
+    return bool(re.match(r"\d\d?[-/. ]\d", text))

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 import pty
 import re
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 from edgeagent.errors import AgentError, UserError
+from tests.support.payloads import readings, route, router
 from tests.support.replay import messages, replay
 
 COMMAND = [sys.executable, "-m", "edgeagent", "replay"]
@@ -88,6 +90,32 @@ def test_columns_feed_pipelines_by_topic_by_column_and_by_input(record, configur
     text = replay(path, "-c", config).stdout
     assert "No column for pipeline idle" in text
     assert "no pipeline reads them: 'spare'" in text
+
+
+def test_the_tag_list_and_whole_names_count_as_they_do_live(record, configure):
+    columns = {"a/flow": [-1, 2], "b/flow": [-1, 2], "c/flow": [1, 2], "a/beat": [1, 2], "a/pump": ["ON", "off"]}
+    columns |= {"a/valve": [0, "ON"], "a/door": ["ON", "OFF"], "a/alive": ["ON", "ON"]}
+    tags = [{"match": "a/flow", "sentinels": [-1]}, {"match": "*/beat", "ignore": True}]
+    tags += [{"match": "alive", "ignore": True}, *({"match": it, "kind": "state"} for it in ("pump", "valve"))]
+    pipeline = {"name": "p", "topic": "#", "exclude": ["c/*"], "tags": tags}
+    expected = {"a/flow": [None, 2], "b/flow": [-1, 2], "a/pump": [1, 0], "a/valve": [0, 1]}
+
+    arguments = record(columns), "-c", configure(json.dumps(pipeline))
+    found, text = messages(*arguments), replay(*arguments).stdout
+    assert {name: raws for name in columns if (raws := [it["raw"] for it in clean(found, f"p/{name}")])} == expected
+    assert [name for name in columns if f"'{name}'" in text] == ["c/flow", "a/door"]
+
+    via = router(pipeline)
+    live = {name: [route(str(it), name, via) for it in values] for name, values in columns.items()}
+    values = {name: [value for it in routed for *_, value in readings(it)] for name, routed in live.items()}
+    assert {name: it for name, it in values.items() if it} == expected
+    assert [name for name, routed in live.items() if any(it.rejected or it.notes for it in routed)] == ["a/door"]
+
+
+def test_columns_named_as_the_fields_of_a_topic(record, configure):
+    path = record({"gateway/FT1": [1], "gateway/motor/rpm": [2], "gateway/motor/amps": [3], "other/FT1": [4]})
+    found = messages(path, "-c", configure("{name: p, topic: gateway, exclude: [motor.amps]}"))
+    assert [it["raw"] for topic, it in found if "/clean/" in topic] == [1, 2]
 
 
 def test_true_and_false_are_a_signal_only_where_asked_for(record, configure):
