@@ -60,7 +60,7 @@ def command(url: str, topic: str, duration: str, username: str | None, password_
     if not found.proposals:
         example = "".join(f" (on {name!r}, {why})" for name, why in list(found.left_out.items())[:1])
         raise AgentError(f"no readings in {heard}{example}: try a longer --duration, or another --topic")
-    streams = sum(len(it.findings.streams) for it in found.proposals)
+    streams = sum(len(it.streams) for it in found.proposals)
     click.echo(f"Found {streams} streams in {heard}", err=True)
     click.echo(draft(found, _without_secrets(mqtt), f"Written by `edgeagent discover` from {heard}."), nl=False)
 

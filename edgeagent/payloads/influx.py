@@ -47,7 +47,7 @@ def read_lines(payload: bytes, out: Decoded, unit: Unit, timed: bool) -> None:
         pairs = _FIELD.findall(fields)
         out.make_room(len(pairs))
         if out.scopes is not None:
-            out.scopes.append((len(out.readings), 0, {_unescape(key): _literal(it) for key, it in pairs}))
+            out.scopes.append((len(out.readings), 0, _labels(pairs)))
         for key, written in pairs:
             if (value := _literal(written)) is None:
                 out.reject("not_a_number", f"{excerpt(written)} is not a number")
@@ -55,12 +55,16 @@ def read_lines(payload: bytes, out: Decoded, unit: Unit, timed: bool) -> None:
                 out.add((*path, _unescape(key)), ts, value, "ok")
 
 
+def _labels(pairs: list[tuple[str, str]]) -> dict[str, str | int]:
+    """The fields that could name a source: strings and integers."""
+    texts = {_unescape(key): it[1:-1] for key, it in pairs if it[0] == '"'}
+    return texts | {_unescape(key): int(it[:-1]) for key, it in pairs if re.fullmatch(r"[0-9]{1,19}[iu]", it)}
+
+
 def _literal(written: str) -> str | float | None:
     if written[0] == '"':
         return written[1:-1]
-    if written[-1] in "iu" and (number := read_plain(written[:-1])) is not None:
-        return int(number) if number.is_integer() else number
-    if (number := read_plain(written)) is not None:
+    if (number := read_plain(written[:-1] if written[-1] in "iu" else written)) is not None:
         return number
     return nan if is_missing(written, due=True) else _FLAGS.get(written.lower())
 

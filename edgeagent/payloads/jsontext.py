@@ -21,7 +21,8 @@ _STRING_OR_NAN = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|[+-]?\b(?:nan|inf(?:inity)
 
 def parse(payload: bytes, max_depth: int) -> Any:
     """The document. Text that does not begin like JSON is returned as it is, since it may be a bare value."""
-    if payload.count(b"{") + payload.count(b"[") > max_depth and _too_deep(payload, max_depth):
+    brackets = len(payload) > 2 * max_depth and payload.count(b"{") + payload.count(b"[")
+    if brackets > max_depth and _too_deep(payload, max_depth):
         raise Refusal("too_deep", f"nested over {max_depth} deep; raise capacity.max_depth if that is meant")
     try:
         return _strict(payload)

@@ -37,7 +37,7 @@ class Lookout:
         def stream(span: Span, path: Path) -> Hashable:
             base = span.base(topic, name_by) if name_by else topic
             for selection in selections:
-                if name := selection.stream(base, path):
+                if name := selection.targets.stream(base, path):
                     return name
             return None
 
@@ -71,7 +71,7 @@ def _note(key: str, pipeline: str, name_by: tuple[str, ...]) -> Note:
     if key == NO_KEY:
         words = "values alternate as if two sources took turns, and no key tells them apart; give each its own topic"
         return Note("mixed", f"pipeline {pipeline}: {words}")
-    paths = [it if it.isidentifier() else excerpt(it) for it in (*name_by, key)]
+    paths = [it if it.replace(".", "").isidentifier() else excerpt(it) for it in (*name_by, key)]
     setting = f"mapping: {{name_by: {paths[0] if len(paths) == 1 else '[' + ', '.join(paths) + ']'}}}"
     by = "their place in the message" if key == PLACE else f"`{paths[-1]}`"
     return Note(

@@ -41,8 +41,10 @@ def stream_name(base: str, path: Path) -> str:
 
 def spellings(path: Path) -> tuple[str, ...]:
     """The ways in which a configuration may name a reading below its topic: its whole path, or the last part."""
-    parts = [str(part)[:MAX_NAME] for part in path]
-    return ("/".join(parts), ".".join(parts), parts[-1]) if parts else ("value",) * 3
+    if not path:
+        return ("value",) * 3
+    last, (slashed, dotted) = str(path[-1])[:MAX_NAME], _starts(path[:-1])
+    return slashed + last, dotted + last, last
 
 
 def is_element(path: Path) -> bool:
@@ -53,3 +55,9 @@ def is_element(path: Path) -> bool:
 def _folder(base: str, path: Path) -> str:
     """Cached, so that a huge key with many fields below it is cut only once."""
     return shorten("/".join((base, *map(str, path))))
+
+
+@lru_cache(maxsize=8)
+def _starts(path: Path) -> tuple[str, str]:
+    parts = [*(str(part)[:MAX_NAME] for part in path), ""]
+    return "/".join(parts)[:MAX_NAME], ".".join(parts)[:MAX_NAME]

@@ -1,6 +1,7 @@
 """Where in a message each reading comes from: its record, and the objects around that."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from edgeagent.payloads.readings import Decoded, Reading
 from edgeagent.payloads.topics import MAX_NAME, shorten
 
 PLACE = "*"  # as a path: which of the message's records it is
+_short = lru_cache(maxsize=4)(shorten)  # so that a huge label over many records is cut only once
 
 
 class Span(NamedTuple):
@@ -24,7 +26,7 @@ class Span(NamedTuple):
             found = (it for node in reversed(self.objects) if (it := find(node, (path,))) is not ABSENT)
             part = self.place if path == PLACE else next(found, None)
             if type(part) is str or (type(part) is int and part.bit_length() < MAX_NAME):
-                topic = shorten(f"{topic}/{part}")
+                topic = shorten(f"{topic}/{_short(str(part))}")
         return topic
 
 

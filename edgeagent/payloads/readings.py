@@ -116,6 +116,11 @@ def as_value(written: Any, status: Status, key: str | int | None) -> Any:
 
 def excerpt(outside: object) -> str:
     """Outside data made fit for a log line."""
-    if isinstance(outside, str | bytes):
+    if isinstance(outside, bytes):
+        start = outside[:240].decode(errors="ignore" if len(outside) > 240 else "replace")
+        return "binary data" if "\ufffd" in start or "\0" in start.rstrip("\0") else excerpt(start)
+    if isinstance(outside, bool):
+        return str(outside).lower()
+    if isinstance(outside, str):
         return repr(outside[:60]) + ("…" if len(outside) > 60 else "")
     return "a list" if isinstance(outside, list) else "an object" if isinstance(outside, dict) else repr(outside)[:60]

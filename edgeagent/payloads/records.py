@@ -1,13 +1,15 @@
 """Reads the records of a JSON document by one `Shape`. A record that cannot be read costs only itself."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from math import nan
 from typing import Any
 
 from edgeagent.payloads.jsontext import ABSENT, Steps, find, items, locate, steps
 from edgeagent.payloads.quality import judge
-from edgeagent.payloads.readings import MAX_TAGS, Decoded, Note, Path, Status, excerpt
+from edgeagent.payloads.readings import MAX_TAGS, Decoded, Note, Path, Status, as_value, excerpt
 from edgeagent.payloads.shapes import ENVELOPE, Shape
+from edgeagent.values.numbers import read_plain
 from edgeagent.values.timestamps import parse_time
 
 _LEAST_EPOCH = 1e9  # a smaller number called `time` is a duration, such as a cycle time
@@ -21,6 +23,7 @@ class Records:
         self._steps = steps(shape.records) if shape.records else ()
         self._field = None if shape.name or "*" in self._steps else field  # else `field` chooses among the names
         self._not_signals = ENVELOPE.union(shape.name, shape.ts, shape.quality)
+        self._and_time = {key: self._not_signals | {key} for key in ("time", "Time")}
         self._nested = [path for path in (*shape.name, *shape.ts, *shape.quality) if len(steps(path)) > 1]
 
     def read(self, document: Any, out: Decoded) -> None:
@@ -50,7 +53,8 @@ class Records:
         children: Any
         if step == "*":
             out.make_room(len(node))
-            children = (((*path, key), child) for key, child in node.items() if path or self._is_member(key))
+            members = (((*path, key), child) for key, child in node.items() if path or self._is_member(key))
+            children = members if self._shape.own_keys else _spread(members, out)
         else:
             children = ((path, child) for child in items(node.get(step, []), out))
         for child_path, child in children:
@@ -80,17 +84,14 @@ class Records:
             ts = self._time(record, ts)
         except ValueError:
             written = excerpt(find(record, shape.ts))
-            out.reject(
-                "bad_time",
-                f"{written} is no clear time; `mapping: {{ts: off}}` would use arrival",
-            )
+            out.reject("bad_time", f"{written} is no clear time; `mapping: {{ts: off}}` would use arrival")
             return
-        if self._nested or not record.keys().isdisjoint(shape.quality):
+        if shape.name or self._nested or not record.keys().isdisjoint(shape.quality):
             status = self._status(record, status, out)
         for place in shape.name:
-            part = find(record, (place,))
+            part = record[place] if place in record else find(record, (place,))
             if type(part) is str or type(part) is int:
-                path = (*path, str(part))
+                path += (str(part),)
             elif type(part) is dict and len(part) <= MAX_TAGS:
                 path = (*path, *(str(part[key]) for key in sorted(part)))
             elif place == shape.name[0] or type(part) is dict:
@@ -104,7 +105,7 @@ class Records:
         if type(value) is dict:
             out.add_fields(path, ts, value, status)
         elif value is not ABSENT:
-            out.add(path, ts, value, status, valued=True)
+            out.readings.append((path, ts, value if type(value) is float else as_value(value, status, None), status))
         elif status == "bad" and not structure:
             out.add(path, ts, nan, status)
         elif path and not structure:
@@ -116,9 +117,9 @@ class Records:
         """Every field is a reading, and the one called `value` needs no name of its own."""
         skip = self._not_signals
         if self._shape.guess_ts and ts is None:
-            for key in ("time", "Time"):
+            for key in self._and_time:
                 if key in record and (guess := self._guess_time(record[key])) is not None:
-                    ts, skip = guess if self._shape.ts else None, skip | {key}
+                    ts, skip = guess if self._shape.ts else None, self._and_time[key]
                     break
         if self._field is not None:
             keys, value = locate(record, self._field)
@@ -161,13 +162,14 @@ class Records:
         written = find(node, self._shape.ts)
         return outer if written is ABSENT or written is None else parse_time(written, self._shape.ts_unit)
 
-    def _guess_time(self, written: object) -> int | None:
-        with suppress(ValueError, TypeError, OverflowError):
-            if float(written) < _LEAST_EPOCH:  # type: ignore[arg-type]
+    def _guess_time(self, written: Any) -> int | None:
+        try:
+            number = read_plain(written.strip()) if type(written) is str else written
+            if isinstance(number, int | float) and number < _LEAST_EPOCH:
                 return None
-        with suppress(ValueError):
             return parse_time(written, self._shape.ts_unit, strict=True)
-        return None
+        except ValueError:
+            return None
 
     def _status(self, node: dict[str, Any], outer: Status, out: Decoded) -> Status:
         written = find(node, self._shape.quality)
@@ -178,6 +180,15 @@ class Records:
             words = f"quality {excerpt(written)} is ignored until `mapping.quality_scheme` explains it"
             out.notes.append(Note("quality", words))
         return status or outer
+
+
+def _spread(members: Iterable[tuple[Path, Any]], out: Decoded) -> Iterator[tuple[Path, Any]]:
+    """A member that is a list of objects is that many records of one name."""
+    for path, member in members:
+        if type(member) is list and member and type(member[0]) is dict:
+            yield from ((path, record) for record in items(member, out))
+        else:
+            yield path, member
 
 
 def _remove(record: dict[str, Any], path: str) -> None:

@@ -57,6 +57,9 @@ class _Route(NamedTuple):
     readers: list[_Reader]
     name_by: tuple[str, ...]
 
+    def ignores(self, topic: str) -> bool:
+        return all(reader.selection.targets.ignores(topic) for reader in self.readers)
+
 
 class Router:
     """Raises UserError if the configuration needs an extra that is not installed."""
@@ -122,7 +125,6 @@ class Router:
         rejected: dict[Reason, str] = {}
         barren = True
         for route, watched in routes:
-            taken = len(routed.samples)
             try:
                 if route.decode is None:
                     parts = self._hear(topic, payload, arrival, retained, route.readers, routed)
@@ -131,16 +133,17 @@ class Router:
                     parts = [self._read(route, watched, base, payload, arrival, retained, routed)]
                     barren = barren and not routed.samples and parts[0].is_barren()
             except Refusal as refusal:
-                rejected[refusal.reason] = refusal.detail
-                del routed.samples[taken:]
+                if not route.ignores(base):
+                    rejected[refusal.reason] = refusal.detail
                 continue
             for part in parts:
-                if part.rejected or part.notes:
+                if part.rejected and not route.ignores(base):
                     rejected |= part.rejected
+                if part.notes:
                     routed.notes += part.notes
-        if barren and not rejected:
+        if barren and not rejected and not all(route.ignores(base) for route, _ in routes):
             rejected["no_reading"] = f"{excerpt(payload)} holds no reading; check `format` and `field`"
-        if rejected and not all(it.selection.ignores(base) for route, _ in routes for it in route.readers):
+        if rejected:
             routed.rejected += rejected.items()
         return routed
 
@@ -148,7 +151,7 @@ class Router:
         """The filters that have given no stream so far, each with what to say of it."""
         found = []
         for number, reader in enumerate(self._readers):
-            if not reader.selection.fed:
+            if not reader.selection.targets.fed:
                 words = "no message has matched its `topic`; check the spelling, and the broker's access rules"
                 if number in self._matched:
                     words = "its messages have held nothing that it reads; check `format`, `field` and `include`"

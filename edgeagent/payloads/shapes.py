@@ -21,7 +21,7 @@ class Shape(Struct, frozen=True, kw_only=True):
     failed: bool = False  # the records only list what could not be read
 
 
-_PLAIN = Shape(
+PLAIN = Shape(
     ts=("ts", "timestamp", "timestamp_ms", "Timestamp"), guess_ts=True, quality=("quality", "qualityCode", "Quality")
 )
 _NEURON = Shape(ts=("timestamp",))
@@ -41,8 +41,8 @@ _TELEGRAF = Shape(name=("name", "tags"), value=("fields",), ts=("timestamp",))
 
 # A vendor with several layouts has a shape for each, and a message is read by all that fit it.
 _PRESETS: dict[Format, tuple[Shape, ...]] = {
-    "json": (_PLAIN,),
-    "ignition": (Shape(value=("value",), ts=("timestamp",), quality=_PLAIN.quality, scheme="ignition"),),
+    "json": (PLAIN,),
+    "ignition": (Shape(value=("value",), ts=("timestamp",), quality=PLAIN.quality, scheme="ignition"),),
     "kepware": (
         Shape(records="values", name=("id",), value=("v",), ts=("t", "timestamp"), quality=("q",), scheme="boolean"),
     ),
@@ -84,4 +84,4 @@ def _places(path: str | None, usual: tuple[str, ...]) -> tuple[str, ...]:
 
 
 # Fields of a plain message that describe it, and are no signals.
-ENVELOPE = frozenset({*_PLAIN.ts, *_PLAIN.quality, "seq", "f_cnt"})
+ENVELOPE = frozenset({*PLAIN.ts, *PLAIN.quality, "seq", "f_cnt"})

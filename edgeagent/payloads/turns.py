@@ -21,9 +21,9 @@ History = list[tuple[Labels, float]]
 NO_KEY = ""  # the values alternate, and nothing in the messages tells why
 
 # How far a key's name speaks for it. The best is first.
-_SURE, _IDENTIFIER, _NAME, _UNIT, _MAYBE, _TEXT, _NEVER = range(7)
+_SURE, _NAME, _IDENTIFIER, _UNIT, _MAYBE, _TEXT, _NEVER = range(7)
 _FORMATS_OWN = ("DataSetWriterId", "PublisherId", "node", "u")
-_NAMES = "name tag tagname device dev sensor meter metric node address addr slave station host hostname"
+_NAMES = "name tag tagname device dev sensor meter metric node address addr slave station host hostname alias path src"
 _NUMBERED = "channel ch port group type index idx no nr number phase line zone"
 _OF_THE_WORK = "message msg event trace request batch lot order job recipe product part user operator gateway step"
 _OF_THE_MOMENT = "state status mode quality error alarm fault time timestamp ts date seq version firmware value val v"
@@ -67,14 +67,15 @@ class Look:
     def conclude(self) -> str | None:
         """The path to what tells the sources apart, or NO_KEY, or None if there seems to be one source."""
         histories = sorted(self._changing.values(), key=len, reverse=True)[:_MOST_JUDGED]
-        if found := [it for history in histories for it in _telling(history)]:
+        if found := [rank for key in {key for it in histories for key in _keys(it)} if (rank := _rank(key, histories))]:
             self.key = min(found)[-1]
         elif any(map(_alternates, self._histories.values())):
             self.key = NO_KEY
         return self.key
 
     def _note(self, name: Hashable, labels: Labels, value: Any) -> None:
-        if type(value) is str or (name not in self._histories and len(self._histories) >= _MOST_STREAMS):
+        unread = type(value) in (str, bool) or (type(value) is list and value and type(value[0]) is dict)
+        if unread or (name not in self._histories and len(self._histories) >= _MOST_STREAMS):
             return
         history = self._histories.setdefault(name, [])
         history.append((labels, value if type(value) is float and isfinite(value) else 0.0))
@@ -89,12 +90,15 @@ def _labels(node: dict[str, Any], folder: str, depth: int) -> Iterator[tuple[str
             continue
         if type(value) is dict and depth > 1:
             yield from _labels(value, f"{folder}{key}.", depth - 1)
-        elif type(value) is int and _standing(key) <= _MAYBE:
-            yield folder + key, value
-        elif type(value) is str and len(value) <= 128 and (standing := _standing(key)) < _NEVER:
-            reported = re.match(r"[-+]?\d", value) or read_state(value) is not None  # a date, a number or a state
-            if standing <= _MAYBE or not reported:
+        elif type(value) is int or (type(value) is str and len(value) <= 128):
+            standing = _standing(key)
+            if standing <= _MAYBE or (standing == _TEXT and type(value) is str and not _is_reported(value)):
                 yield folder + key, value
+
+
+def _is_reported(text: str) -> bool:
+    """Whether it is a date, a number or a state."""
+    return bool(re.match(r"[-+]?\d", text)) or read_state(text) is not None
 
 
 @lru_cache(maxsize=4096)
@@ -113,17 +117,30 @@ def _standing(key: str) -> int:
     return _UNIT if parts[-1] in ("unit", "units", "uom") else _MAYBE if parts[-1] in _NUMBERED.split() else _TEXT
 
 
-def _telling(history: History) -> Iterator[tuple[bool, int, int, str]]:
-    """The keys that tell sources apart, so that the best sorts first."""
-    for key in {key for labels, _ in history for key in labels}:
+def _keys(history: History) -> set[str]:
+    return {key for labels, _ in history for key in labels}
+
+
+def _rank(key: str, histories: list[History]) -> tuple[bool, int, int, str] | None:
+    """If the key tells sources apart, something by which the best of such keys sorts first."""
+    standing, most = _standing(key.rpartition(".")[2]), 0
+    named, separated = False, []
+    for history in histories:
         turns = [(labels[key], value) for labels, value in history if key in labels]
+        sources = len({label for label, _ in turns})
+        if sources < 2 or all(label == value for label, value in turns):  # a number may be a stream as well as a label
+            continue
+        numbered = type(turns[0][0]) is int
         runs = 1 + sum(one[0] != other[0] for one, other in pairwise(turns))
-        sources, standing = len({label for label, _ in turns}), _standing(key.rpartition(".")[2])
-        if standing == _SURE and key == "u" and any(type(label) is int for label, _ in turns):
-            continue  # a voltage
-        named = standing <= _UNIT and (runs > sources or standing == _SURE)
-        if sources > 1 and ((named and (sources <= _FEW or type(turns[0][0]) is str)) or _separates(turns, runs)):
-            yield standing > _UNIT, -sources, standing, key
+        if standing == _SURE:
+            named |= not (key == "u" and numbered)  # a voltage
+        elif standing <= _UNIT:
+            named |= runs > sources and (sources <= _FEW or not numbered)
+        separated.append(_separates(turns, runs))
+        most = max(most, sources)
+    # A radio's frequency follows its channel, but the readings do not.
+    followed = any(separated) if standing <= _UNIT else 2 * sum(separated) > len(separated)
+    return (standing > _UNIT, -most, standing, key) if named or followed else None
 
 
 def _separates(turns: list[tuple[Any, float]], runs: int, factor: float = 4) -> bool:

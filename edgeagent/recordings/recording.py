@@ -120,7 +120,7 @@ class Recording:
     def _survey(self, records: Iterable[Record], columns: list[str]) -> None:
         """Find the streams and the order of the rows."""
         counts = Counter(dict.fromkeys(columns, 0))
-        latest: dict[str, int] = {}
+        latest: dict[str, tuple[int, list[Reading]]] = {}
         rises = falls = repeats = 0  # within a source
         turns = {False: 0, True: 0}  # from one source to another, by whether time went forward
         local, before, last = False, "", None
@@ -128,12 +128,12 @@ class Recording:
         for ts, source, readings in records:
             self.rows += 1
             local = local or type(ts) is Wall
-            previous = latest.get(source, ts)
-            repeats += ts == previous and source in latest
+            previous, earlier = latest.get(source, (ts, readings))
+            repeats += ts == previous and readings != earlier
             rises, falls = rises + (ts > previous), falls + (ts < previous)
             if source != before and last is not None and ts != last:
                 turns[ts > last] += 1
-            latest[source], before, last = ts, source, ts
+            latest[source], before, last = (ts, readings), source, ts
             for name, _, _ in readings:
                 counts[name] += 1
         self._newest_first = falls > rises

@@ -7,7 +7,7 @@ from edgeagent.config.schema import Config
 from edgeagent.config.tags import TagList
 from edgeagent.config.wire import Source
 from edgeagent.payloads.naming import NameFilter, spellings
-from edgeagent.payloads.selection import as_sent
+from edgeagent.payloads.targets import as_sent
 from edgeagent.payloads.topics import matches, shorten
 from edgeagent.recordings.account import listed, quoted
 from edgeagent.recordings.recording import Recording

@@ -36,6 +36,16 @@ def is_unit(cell: str) -> bool:
     return all(_PART.fullmatch(part) for part in re.split(r"[\W_]+", text))
 
 
+def differ_in_scale(one: str, other: str) -> bool:
+    """Whether two units are one but for a prefix, and not just two spellings.
+
+    >>> differ_in_scale("W", "kW"), differ_in_scale("hPa", "kPa"), differ_in_scale("°C", "degC")
+    (True, True, False)
+    """
+    first, second = ({unit, re.sub("^[μmchkMG](?=.)", "", unit)} for unit in (one, other))
+    return one != other and bool(first & second)
+
+
 def are_units(cells: list[str]) -> bool:
     """Whether a row may hold units: half of its cells are known ones, or come again, as names do not."""
     counts = Counter(cell.strip() for cell in cells if cell.strip())

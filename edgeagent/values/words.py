@@ -10,7 +10,7 @@ _NO_NUMBER = {"nan", "inf", "infinity", "unavailable"}
 _NO_VALUE = {"", "null", "none", "unknown", "n/a"}
 _IDENTIFIER = re.compile(
     r"(.* )?((device|dev|sensor|node|client|chip|meter|tag|uu|gu|u|ss|bss|icc)?id|(dev|app|join)?eui"
-    r"|serial( ?(no|nr|num|number))?|sn|imei|imsi|mac( ?addr(ess)?)?|dev ?addr|barcode|version|firmware"
+    r"|serial( ?(no|nr|num|number))?|(dev|device)?sn|imei|imsi|mac( ?addr(ess)?)?|dev ?addr|barcode|version|firmware"
     r"|(site|station|meter|device|account|batch|lot|order|part) ?(no|nr|num|number|code))"
 )
 

@@ -3,36 +3,35 @@
 import json
 import time
 
+import msgspec
+
+from edgeagent.config.schema import Config
+from edgeagent.payloads.router import Router
 from edgeagent.values.timestamps import parse_time
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
-from tests.support.payloads import EXAMPLES, ZONE, T
+from tests.support.payloads import CASES, ZONE, T, readings, route
 
 
-def test_every_example_gives_its_streams_values_times_and_quality(tmp_path):
-    examples = list(EXAMPLES.values())
-    pipelines = [{"name": f"p{at}", "topic": it.topic, "format": it.format} for at, it in enumerate(examples)]
-    with Broker(tmp_path) as broker, Daemon(tmp_path, broker.url, {"timezone": ZONE, "pipelines": pipelines}) as daemon:
+def test_every_case_gives_through_a_broker_what_the_router_makes_of_it(tmp_path):
+    cases = {name: it for name, it in CASES.items() if "inputs" not in it.pipeline and "turns" not in name}
+    pipelines = [{"name": name, "topic": f"{name}/#"} | it.pipeline for name, it in cases.items()]
+    sent = [(f"{name}/{topic}", payload) for name, it in cases.items() for topic, payload in it.messages]
+    via = Router(msgspec.convert({"timezone": ZONE, "pipelines": pipelines}, Config))
+    expected = [it for topic, payload in sent for it in readings(route(payload, topic, via))]
+    with Broker(tmp_path) as broker, Daemon(tmp_path, broker.url, {"timezone": ZONE, "pipelines": pipelines}):
         out = broker.subscriber("edgeagent/clean/#")
         start = time.time() * 1000 - 1
-        for example in examples:
-            broker.publish(example.topic, example.payload)
-        payloads = out.wait("#", sum(len(it.readings) for it in examples))
-        assert daemon.metric("edgeagent_messages_rejected_total") == 0
+        for message in sent:
+            broker.publish(*message)
+        payloads = out.wait("#", len(expected))
 
     def source_time(clean):
         ts = parse_time(clean["ts"])
         return None if start <= ts <= time.time() * 1000 else ts
 
-    found = [
-        (it.topic, source_time(clean), clean["value"], clean["quality"])
-        for it, clean in zip(out.messages, payloads, strict=True)
-    ]
-    assert found == [
-        (f"edgeagent/clean/p{at}/{example.topic}{name}", ts, value, "bad" if value is None else "learning")
-        for at, example in enumerate(examples)
-        for name, ts, value in example.readings
-    ]
+    found = zip(out.messages, payloads, strict=True)
+    assert [(it.topic.split("/", 3)[3], source_time(clean), clean["raw"]) for it, clean in found] == expected
 
 
 def test_the_broker_takes_a_topic_for_any_name(tmp_path):

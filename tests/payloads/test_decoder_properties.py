@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from edgeagent.payloads.jsontext import parse
 from edgeagent.payloads.readings import REASONS, Refusal
 from edgeagent.times import EARLIEST, LATEST
-from tests.support.payloads import EXAMPLES, ZONE, T, readings, route, router
+from tests.support.payloads import CASES, ZONE, T, readings, route, router
 from tests.support.sparkplug import metric, payload
 
 brief = settings(max_examples=60)
@@ -19,9 +19,30 @@ brief = settings(max_examples=60)
 FORMATS = ["json", "kepware", "ignition", "neuron", "influx", "telegraf", "opcua", "siemens", "tts", "senml"]
 MAPPING = {"records": "values.*", "name": ["id", "tags"], "ts": "t.0", "quality": "q.Code"}
 ROUTERS = [router({"format": it}, timezone=ZONE) for it in FORMATS]
+TAGS = [{"match": "*v*", "kind": "state"}, {"match": "*e", "unit": "kW", "sentinels": [1]}]
+ROUTERS += [router({"mapping": {"name_by": ["id", "*"]}, "tags": TAGS})]
 ROUTERS += [router({"mapping": MAPPING}), router({"field": "values.0.v"}), router({"inputs": {"flow": "t"}})]
 
-AWKWARD = [None, True, "", "\ud800", "nan", "0x", [], {}, [[1]], {"": {}}, {"Code": {}}, -1, 0.5, 1e308, 10**400, 2**64]
+PAYLOADS = [payload for case in CASES.values() for _, payload in case.messages]
+AWKWARD = ["ON", "1 kW", "02.03.2026 9:00", [1, None], None]
+AWKWARD += [
+    None,
+    True,
+    "",
+    "\ud800",
+    "nan",
+    "0x",
+    [],
+    {},
+    [[1]],
+    {"": {}},
+    {"Code": {}},
+    -1,
+    0.5,
+    1e308,
+    10**400,
+    2**64,
+]
 AWKWARD += ["0001-01-01T00:00:00", "0001-01-01T00:00:00+23:00", "9999-12-31T23:59:59", "9999-12-31T23:59:59-23:00"]
 documents = st.recursive(
     st.sampled_from(AWKWARD) | st.floats() | st.text('[]{}"\\a', max_size=5),
@@ -52,17 +73,17 @@ def variations(node):
         yield from ([*node[:at], it, *node[at + 1 :]] for at in range(len(node)) for it in variations(node[at]))
 
 
-@pytest.mark.parametrize("example", [it for it in EXAMPLES.values() if it.payload[0] in "[{"], ids=lambda it: it.topic)
-def test_any_part_of_a_message_may_be_of_the_wrong_type(example):
-    for document in variations(json.loads(example.payload)):
-        for via in (ROUTERS[FORMATS.index(example.format or "json")], *ROUTERS[-3:]):
+@pytest.mark.parametrize("name", [name for name, it in CASES.items() if it.messages[0][1][0] in b"[{"])
+def test_any_part_of_a_message_may_be_of_the_wrong_type(name):
+    own = router(CASES[name].pipeline)
+    for document in variations(json.loads(CASES[name].messages[0][1])):
+        for via in (own, *ROUTERS[-4:]):
             assert_sound(route(json.dumps(document), via=via))
 
 
 @settings(max_examples=300)
-@given(st.sampled_from(list(EXAMPLES.values())), st.integers(0, 200), st.integers(0, 300), st.binary(max_size=4))
-def test_damaged_messages(example, start, length, noise):
-    data = example.payload.encode()
+@given(st.sampled_from(PAYLOADS), st.integers(0, 200), st.integers(0, 300), st.binary(max_size=4))
+def test_damaged_messages(data, start, length, noise):
     for via in ROUTERS:
         assert_sound(route(data[:start] + noise + data[start + length :], via=via))
 
@@ -106,13 +127,14 @@ def test_line_protocol_escapes(parts, value):
 
 
 METRIC = st.builds(
-    lambda name, fields: metric(name, **fields),
+    lambda name, fields, packed: metric(name, **fields, **packed),
     st.sampled_from([None, "a", "bdSeq", b"\xff"]),
     st.dictionaries(
         st.sampled_from(["alias", "ts", "type", "null", "historical", "int", "long", "float", "flag", "quality"]),
-        st.sampled_from([0, 1, 3, 8, 9, 11, 19, 2**64 - 1]),
+        st.sampled_from([0, 1, 3, 8, 9, 11, 12, 16, 19, 23, 32, 2**64 - 1]),
         max_size=4,
     ),
+    st.sampled_from([{}, {"text": "ON"}, {"bytes": b"\1\0\0\0\x80"}, {"bytes": bytes(4)}]),
 )
 MESSAGE = st.tuples(
     st.sampled_from(["NBIRTH/n", "NDATA/n", "NDEATH/n", "DBIRTH/n/d", "DDATA/n/d", "DDEATH/n/d"]),
@@ -132,3 +154,15 @@ def test_sparkplug_in_any_order_reads_the_same_across_restarts(messages):
         one, other = (route(data, f"spBv1.0/g/{kind}", via) for via in (unbroken, restarted))
         assert_sound(one)
         assert repr(one) == repr(other)
+
+
+@brief
+@given(st.lists(documents, max_size=6))
+def test_json_reads_the_same_across_restarts(values):
+    pipeline = {"tags": TAGS}
+    unbroken = router(pipeline)
+    for value in values:
+        restarted = router(pipeline)
+        restarted.restore(unbroken.dump())
+        one, other = (route(json.dumps({"value": value, "a": value}), via=via) for via in (unbroken, restarted))
+        assert repr(one.samples) == repr(other.samples)

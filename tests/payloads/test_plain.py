@@ -173,3 +173,45 @@ def test_two_sources_of_one_name_are_one_stream_with_a_warning():
     first, second, third = route({"b": 1}, "a", via), route("2", "a/b", via), route("3", "a/b", via)
     assert {name for routed in (first, second, third) for name, *_ in readings(routed)} == {"a/b"}
     assert [len(it.notes) for it in (first, second, third)] == [0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("setting", "expected"),
+    [
+        ({"include": ["plant/a/*"]}, ["flow", "amps/0", "amps/1"]),
+        ({"include": ["amps"]}, ["amps/0", "amps/1"]),
+        ({"include": ["amps.1"]}, ["amps/1"]),
+        ({"exclude": ["plant/*/amps"]}, ["flow"]),
+        ({"tags": [{"match": "*/amps", "ignore": True}]}, ["flow"]),
+    ],
+)
+def test_whole_names_and_the_elements_of_lists_can_be_chosen(setting, expected):
+    routed = route({"flow": 1, "amps": [2, 3]}, "plant/a", **setting)
+    assert [name.removeprefix("plant/a/") for name, *_ in readings(routed)] == expected
+
+
+def test_a_long_list_is_read_or_left_out_by_the_settings_that_its_rejection_names():
+    message = {"a": 1, "wave": [0] * 17}
+    for setting, count in (({"mapping": {"max_list": 17}}, 18), ({"exclude": ["wave"]}, 1)):
+        routed = route(message, **setting)
+        assert (len(routed.samples), routed.rejected, routed.notes) == (count, [], [])
+
+
+def test_a_row_of_the_tag_list_reads_what_a_note_says_that_it_would():
+    tags = [{"match": "Id", "kind": "measurement"}, {"match": "n", "unit": "Stk"}, {"match": "p", "unit": "kW"}]
+    routed = route({"Id": "1.5", "n": "12 Stk", "p": "900 W"}, tags=tags)
+    assert (readings(routed), reasons(routed)) == ([("t/Id", None, 1.5), ("t/n", None, 12)], ["other_unit"])
+
+
+def test_a_unit_outlasts_a_restart_until_the_tag_list_gives_another():
+    via = router()
+    route("68 °F", via=via)
+    for tags, expected in (([], []), ([{"match": "t", "unit": "°C"}], [("t", None, 20)])):
+        restarted = router({"tags": tags})
+        restarted.restore(via.dump())
+        assert readings(route("20 ℃", via=restarted)) == expected
+
+
+def test_lists_count_towards_the_limit_on_fields():
+    routed = route({"a": [1, 2], "b": [3, 4], "c": 5}, via=router(capacity={"max_fields": 3}))
+    assert ([value for *_, value in readings(routed)], reasons(routed)) == ([1, 2, 5], ["long_list"])

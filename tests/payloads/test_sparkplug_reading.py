@@ -189,3 +189,41 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "google.protobuf", None)
     with pytest.raises(UserError, match=r"edgeagent\[sparkplug\]"):
         router(SPARKPLUG)
+
+
+@pytest.mark.parametrize(("died", "missed", "counts"), [(8, 0, True), (3, 0, False), (0, 9, True), (6, 9, False)])
+def test_a_death_after_a_birth_that_was_missed_counts_and_a_late_will_does_not(died, missed, counts):
+    via = born()
+    send(via, "NDATA", seq=missed)
+    assert bool(dead(send(via, "NDEATH", metric("bdSeq", type=INT64, long=died)))) == counts
+
+
+def test_the_late_will_of_a_node_that_counts_from_0_again():
+    via = born()
+    send(via, "NBIRTH", metric("bdSeq", type=INT64, long=0), metric("volts", float=24))
+    assert dead(send(via, "NDEATH", metric("bdSeq", type=INT64, long=7))) == []
+    assert dead(send(via, "NDEATH", metric("bdSeq", type=INT64, long=0))) == ["g/n/volts", "g/n/d/flow", "g/n/d/on"]
+
+
+def test_a_metric_that_a_new_birth_lacks_is_dead():
+    routed = send(born(), "NBIRTH", metric("amps", float=1))
+    assert [(it.stream, it.source) for _, it in routed.samples] == [("g/n/amps", "ok"), ("g/n/volts", "dead")]
+
+
+def test_after_a_death_a_steady_value_is_news_as_of_the_birth():
+    via = born()
+    steady, moved = metric("a", ts=T - 5, float=1), metric("b", ts=T + 5, float=1)
+    birth = payload(steady, moved, ts=T + 9)
+    send(via, "DDEATH", device="d")
+    times = [[ts for _, ts, _ in readings(route(birth, "spBv1.0/g/DBIRTH/n/d", via))] for _ in range(2)]
+    assert times == [[T + 9, T + 5], [T - 5, T + 5]]
+
+
+def test_arrays_and_states_are_read_and_the_rest_is_counted():
+    via = router(SPARKPLUG | {"tags": [{"match": "mode", "kind": "state"}]})
+    amps, wave = metric("amps", type=23, bytes=b"\xff\xff\2\0"), metric("wave", type=30, bytes=bytes(68))
+    mode, name = metric("mode", type=STRING, text="ON"), metric("name", type=STRING, text="1.5")
+    routed = send(via, "NBIRTH", amps, wave, mode, name, metric("on", flag=1), metric("table", type=16))
+    assert readings(routed) == [("g/n/amps/0", T, -1), ("g/n/amps/1", T, 2), ("g/n/mode", T, 1)]
+    assert (reasons(routed), [it.reason for it in routed.notes]) == (["long_list"], ["text", "flag", "unsupported"])
+    assert dead(send(via, "NDEATH"))[:2] == ["g/n/amps/0", "g/n/amps/1"]

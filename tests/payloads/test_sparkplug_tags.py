@@ -1,9 +1,12 @@
 """What the edge node publishes, apart from its connection."""
 
+from hypothesis import given
+from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from edgeagent.config.wire import Sparkplug
 from edgeagent.engine.events import Alarm, Clean, Forecast, Removed
+from edgeagent.payloads.sparkplug.names import for_ignition, suits_ignition
 from edgeagent.payloads.sparkplug.payload import Payload
 from edgeagent.payloads.sparkplug.tags import Tags
 from tests.support.payloads import T
@@ -73,3 +76,18 @@ def test_one_sequence_covers_all_devices_and_wraps():
     messages = tags.births(0, T) + [message for _ in range(150) for message in tags.data(both, T)]
     assert [Payload.FromString(it.payload).seq for it in messages] == [count % 256 for count in range(303)]
     assert not Payload.FromString(tags.death(0, T).payload).HasField("seq")
+
+
+def test_a_message_is_in_time_order_and_a_tag_s_changes_keep_theirs():
+    tags = tags_after(replace(GOOD, ts=T + 9), replace(GOOD, stream="b"))
+    changes = [replace(GOOD, stream=name, ts=T + ts, value=ts) for name, ts in (("a", 30), ("b", 20), ("a", 10))]
+    assert [values([it]) for it in tags.data(changes, T)] == [[("b/value", 20), ("a/value", 30)], [("a/value", 10)]]
+    times = [it.timestamp for it in metrics(tags.births(0, T)[1:])]
+    assert times == sorted(times)
+
+
+@given(st.sets(st.text("a._:/ %é", max_size=4) | st.sampled_from(["a/alarm", "a/alarm/b"])))
+def test_names_for_ignition_suit_it_and_stay_apart(names):
+    spelt = set(map(for_ignition, names))
+    assert len(spelt) == len(names)
+    assert all(map(suits_ignition, spelt))

@@ -3,20 +3,14 @@
 import msgspec
 import pytest
 
-from tests.support.payloads import ARRIVAL, EXAMPLES, ZONE, T, config, readings, reasons, route, router
+from tests.support.payloads import ARRIVAL, CASES, T, config, readings, reasons, route, router
 
 
-@pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
-def test_examples(example):
-    routed = route(example.payload, example.topic, router({"format": example.format}, timezone=ZONE))
-    assert readings(routed) == [(example.topic + name, ts, value) for name, ts, value in example.readings]
-    assert routed.rejected == []
-
-
-@pytest.mark.parametrize("name", ["kepware", "ignition", "neuron tags", "telegraf batch", "opcua", "siemens", "tts"])
+@pytest.mark.parametrize("name", ["kepware", "ignition", "neuron-tags", "telegraf-batch", "opcua", "siemens", "tts"])
 def test_a_list_of_messages(name):
-    format, _, payload, expected = EXAMPLES[name]
-    assert len(route(f"[{payload},{payload}]", format=format).samples) == 2 * len(expected)
+    _, pipeline, [(_, payload)] = CASES[name]
+    once = readings(route(payload, **pipeline))
+    assert readings(route(b"[%b,%b]" % (payload, payload), **pipeline)) == 2 * once != []
 
 
 @pytest.mark.parametrize(
@@ -115,7 +109,7 @@ def test_a_mapping_overrides_part_of_a_format():
 
 def test_field_chooses_a_tag():
     via = router({"format": "kepware", "inputs": {"flow": {"topic": "t", "field": "Works.PLC1.FT101"}, "b": "t"}})
-    assert readings(route(EXAMPLES["kepware"].payload, via=via)) == [("flow", T, 41.7), ("flow", T + 1000, 41.9)]
+    assert readings(route(CASES["kepware"].messages[0][1], via=via)) == [("flow", T, 41.7), ("flow", T + 1000, 41.9)]
     only_others = route({"values": [{"id": "c", "v": 1}]}, via=via)
     assert (only_others.samples, only_others.rejected) == ([], [])
 

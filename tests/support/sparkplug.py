@@ -81,7 +81,7 @@ class Eclipse:
 
 
 _NUMBERS = {"name": 1, "alias": 2, "ts": 3, "type": 4, "historical": 5, "null": 7, "int": 10, "long": 11}
-_NUMBERS |= {"float": 12, "double": 13, "flag": 14, "text": 15, "template": 18}
+_NUMBERS |= {"float": 12, "double": 13, "flag": 14, "text": 15, "bytes": 16, "template": 18}
 
 
 def _varint(number):

@@ -1,6 +1,7 @@
 """Writes a survey as a commented configuration. Topics and names come from outside, and stay text in it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from math import inf
 from typing import Any
@@ -9,58 +10,77 @@ import yaml
 from msgspec import to_builtins
 
 from edgeagent.config.mistakes import visible
+from edgeagent.payloads.discover.filters import patterns
 from edgeagent.payloads.discover.survey import Proposal, Stream, Survey
 from edgeagent.times import format_duration
 
-_MAX_LEFT_OUT = 50
+_MOST_LINES = 20  # of a list in comments
 _REPORT_CHANGES = ("ignition", "kepware", "opcua", "siemens")  # these often do; Sparkplug always does
 
 
 def draft(survey: Survey, mqtt: dict[str, Any], heading: str) -> str:
     lines = [_comment(heading), "# Save it, delete what you do not need, then: edgeagent run -c FILE", ""]
     lines += _block({"mqtt": mqtt}, "")
-    if any(it.findings.zoneless for it in survey.proposals):
+    if any(it.zoneless for it in survey.proposals):
         lines += ["", "# Some times give no zone. Unless they are UTC, name the plant's, such as Europe/Rome."]
         lines += ["timezone: UTC"]
     lines += ["", "pipelines:"]
     names: set[str] = set()
     for proposal in survey.proposals:
-        lines += [*_pipeline(proposal, _name(proposal.filter, names)), ""]
+        lines += [*_pipeline(proposal, _name(proposal.pipeline.topic or "", names)), ""]
     if survey.left_out:
         lines.append("# Left out:")
-        lines += [_comment(f"  {topic}: {why}") for topic, why in sorted(survey.left_out.items())[:_MAX_LEFT_OUT]]
-        if len(survey.left_out) > _MAX_LEFT_OUT:
-            lines.append(f"#   and {len(survey.left_out) - _MAX_LEFT_OUT} more")
+        lines += _few([f"{topic}: {why}" for topic, why in sorted(survey.left_out.items())], "")
     return "\n".join(lines).rstrip() + "\n"
 
 
 def _pipeline(proposal: Proposal, name: str) -> Iterator[str]:
-    format, mapping = proposal.layout
-    settings: dict[str, Any] = {"topic": proposal.filter}
-    if format != "json":
-        settings["format"] = format
-    if mapping:
-        settings["mapping"] = to_builtins(mapping)
+    pipeline, streams = proposal.pipeline, proposal.streams
+    settings: dict[str, Any] = {"topic": pipeline.topic}
+    if pipeline.format != "json":
+        settings["format"] = pipeline.format
+    if pipeline.mapping:
+        settings["mapping"] = to_builtins(pipeline.mapping)
     yield f"  - name: {_scalar(name)}"
     yield from _block(settings, "    ")
-    if format == "sparkplug":
+    if pipeline.exclude:
+        yield f"    exclude: {_scalar(pipeline.exclude)}  # these are in another format"
+    if pipeline.format == "sparkplug":
         yield "    gaps: hold  # Sparkplug reports only changes"
         yield "    # rebirth: 5m  # lets the agent ask a node for births that it missed; this writes to the node"
-    elif format in _REPORT_CHANGES:
+    elif pipeline.format in _REPORT_CHANGES:
         yield "    # gaps: hold  # if this source reports only changes"
-    streams = proposal.findings.streams
-    width = min(max(map(len, streams), default=0), 60)
+    if proposal.rows:
+        yield "    tags:"
+    for match, row in proposal.rows.items():
+        if row.why_not:
+            yield f"      - {{match: {_scalar(match)}, ignore: true}}  {_comment(row.why_not)}"
+        else:
+            yield f"      - {{match: {_scalar(match)}, unit: {_scalar(row.unit or '')}}}"
     yield f"    # {len(streams)} stream{'' if len(streams) == 1 else 's'}{':' if streams else ' so far'}"
-    for stream in sorted(streams):
-        yield "    " + _comment(f"  {stream:{width}}  {_describe(streams[stream])}")
-    for problem in proposal.findings.problems.values():
+    yield from _few(list(_streams(streams)), "    ")
+    for problem in proposal.problems:
         yield "    " + _comment(f"Note: {problem}")
 
 
-def _describe(stream: Stream) -> str:
-    period = stream.period()
-    rate = "heard once" if period is None else f"every {format_duration(period)}"
-    return f"{rate:14}  {'no good value' if stream.last is None else f'last {stream.last:g}'}"
+def _streams(streams: dict[str, Stream]) -> Iterator[str]:
+    """A line for each stream, or where there are many, for those that end alike."""
+    alike: defaultdict[str, list[str]] = defaultdict(list)
+    for name in sorted(streams):
+        alike[name if len(streams) <= _MOST_LINES else min(patterns({name: True}))].append(name)
+    groups = {names[0] if len(names) == 1 else f"{len(names)} × {ending}": names for ending, names in alike.items()}
+    width = min(max(map(len, groups), default=0), 60)
+    for label, names in groups.items():
+        periods = sorted(period for name in names if (period := streams[name].period()) is not None)
+        lasts = sorted(last for name in names if (last := streams[name].last) is not None)
+        rate = f"every {format_duration(periods[len(periods) // 2])}" if periods else "heard once"
+        values = " to ".join(dict.fromkeys(f"{it:g}" for it in (*lasts[:1], *lasts[-1:])))
+        yield f"{label:{width}}  {rate:14}  {f'last {values}' if values else 'no good value'}"
+
+
+def _few(lines: list[str], indent: str) -> list[str]:
+    more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
+    return [indent + _comment(f"  {line}") for line in (*lines[:_MOST_LINES], *more)]
 
 
 def _name(filter: str, taken: set[str]) -> str:
@@ -88,8 +108,10 @@ class Verbatim(str):
     """YAML that is written as it is, such as a reference to a variable."""
 
 
-def _scalar(text: str) -> str:
-    if re.fullmatch(r"[A-Za-z][\w/+#.:-]*[\w#+]", text, re.ASCII) and yaml.safe_load(text) == text:
+def _scalar(text: str | tuple[str, ...]) -> str:
+    if isinstance(text, tuple):
+        return f"[{', '.join(map(_scalar, text))}]"
+    if re.fullmatch(r"[A-Za-z]([\w/+#.:-]*[\w#+])?", text, re.ASCII) and yaml.safe_load(text) == text:
         return text
     return yaml.safe_dump(text.replace("${", "$${"), default_style='"', allow_unicode=True, width=inf).rstrip()
 

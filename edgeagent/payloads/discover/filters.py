@@ -1,74 +1,74 @@
-"""Covers a set of topics with few filters, each for topics of one kind."""
+"""Few wildcards for many names: a topic filter for a pipeline's topics, and patterns for the rows of a tag list."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Generic, TypeVar
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from typing import TypeVar
 
 from edgeagent.payloads.topics import disjoint
 
 Kind = TypeVar("Kind", bound=Hashable)
-_MAX_LEVELS = 12  # deeper levels are never made wildcards, which bounds the search
+_MOST_ROOTS = 4  # of one kind; any more are devices that each have their own
+_LONGEST_ENDING = 3  # levels
+_VAGUE = ("value", "*")  # as a last level, like a number, these say too little
 
 
-def cover(kinds: Mapping[str, Kind | None], within: str) -> dict[str, list[str]]:
-    """Filters, with the topics of each. None matches a topic of another filter, or one whose kind is None, or is
-    wider than `within`.
+def cover(kinds: Mapping[str, Kind], within: str) -> list[tuple[str, list[str]]]:
+    """A filter for the topics of each kind under each root. It may match those of another kind too.
 
-    >>> cover({"p/a/flow": 1, "p/b/flow": 1, "p/a/state": None, "q/x": 2, "q/y": 2}, "#")
-    {'p/+/flow': ['p/a/flow', 'p/b/flow'], 'q/#': ['q/x', 'q/y']}
+    >>> cover({"p/a/flow": 1, "p/b/flow": 1, "p/gw": 2, "q/x": 1, "q/y": 1}, "#")
+    [('p/+/flow', ['p/a/flow', 'p/b/flow']), ('p/gw', ['p/gw']), ('q/#', ['q/x', 'q/y'])]
     """
-    if within != "#" and len(set(kinds.values())) == 1 and None not in kinds.values():
-        return {within: sorted(kinds)}
-    return dict(_Cover(kinds, within).filters())
+    if within != "#" and len(set(kinds.values())) == 1:
+        return [(within, sorted(kinds))]
+    roots: defaultdict[Kind, defaultdict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for topic, kind in sorted(kinds.items(), key=lambda it: it[0]):
+        roots[kind][topic.removeprefix("/").partition("/")[0]].append(topic)
+    groups: list[list[str]] = []
+    for by_root in roots.values():
+        many = len(by_root) > _MOST_ROOTS
+        groups += [[topic for topics in by_root.values() for topic in topics]] if many else by_root.values()
+    return sorted((_filter(topics, within), topics) for topics in groups)
 
 
-class _Cover(Generic[Kind]):
-    def __init__(self, kinds: Mapping[str, Kind | None], within: str) -> None:
-        self._open = {topic: kind for topic, kind in kinds.items() if kind is not None}
-        self._levels = {topic: topic.split("/") for topic in sorted(kinds)}
-        self._within = within
-        self._matching: dict[tuple[tuple[int, ...], int | None], dict[str, list[str]]] = {}
-        self._mixed: set[str] = set()
-
-    def filters(self) -> Iterator[tuple[str, list[str]]]:
-        for topic in self._levels:
-            if topic in self._open:
-                filter, members = self._widest(topic)
-                for member in members:
-                    del self._open[member]
-                yield filter, members
-
-    def _widest(self, topic: str) -> tuple[str, list[str]]:
-        """Of filters that take equally many topics, the narrowest."""
-        depth = min(len(self._levels[topic]), _MAX_LEVELS)
-        best = (topic, [topic])
-        for tail in range(depth, 0, -1):
-            best = max(best, self._try(topic, (), tail), key=lambda it: len(it[1]))
-        wild: tuple[int, ...] = ()
-        for level in range(depth - 1, 0, -1):
-            wider = self._try(topic, (*wild, level), None)
-            if len(wider[1]) > len(self._try(topic, wild, None)[1]):
-                wild = (*wild, level)
-                best = max(best, wider, key=lambda it: len(it[1]))
-        return best
-
-    def _try(self, topic: str, wild: tuple[int, ...], tail: int | None) -> tuple[str, list[str]]:
-        """The topic with `+` at the levels `wild` and `#` at `tail`, and what that matches: nothing, if unfit."""
-        if (wild, tail) not in self._matching:
-            index = self._matching[wild, tail] = {}
-            for other, levels in self._levels.items():
-                index.setdefault(_widen(levels, wild, tail), []).append(other)
-        filter = _widen(self._levels[topic], wild, tail)
-        members = self._matching[wild, tail][filter]
-        if (
-            filter not in self._mixed
-            and disjoint([self._within, filter]) == [self._within]
-            and all(self._open.get(it) == self._open[topic] for it in members)
-        ):
-            return filter, members
-        self._mixed.add(filter)
-        return filter, []
+def _filter(topics: list[str], within: str) -> str:
+    split = [topic.split("/") for topic in topics]
+    levels = [column[0] if len(set(column)) == 1 else "+" for column in zip(*split, strict=False)]
+    narrow = "/".join(levels if len(set(map(len, split))) == 1 else [*levels, "#"])
+    while levels and levels[-1] == "+":
+        levels.pop()
+    wide = "/".join([*levels, "#"])
+    return wide if levels and narrow.endswith(("+", "#")) and disjoint([within, wide]) == [within] else narrow
 
 
-def _widen(levels: list[str], wild: tuple[int, ...], tail: int | None) -> str:
-    kept = ["+" if at in wild else level for at, level in enumerate(levels[:tail])]
-    return "/".join(kept if tail is None else [*kept, "#"])
+def patterns(kinds: Mapping[str, Kind | None]) -> dict[str, tuple[Kind, int]]:
+    """For the names that have a kind, patterns that match none of another: each with its kind and how many it matches.
+
+    >>> patterns({"a/flow": "L/s", "b/flow": "L/s", "a/t": "°C", "b/t": None})
+    {'*/flow': ('L/s', 2), 'a/t': ('°C', 1)}
+    """
+    by_ending: defaultdict[str, set[Kind | None]] = defaultdict(set)
+    for name, kind in kinds.items():
+        for ending in _endings(name):
+            by_ending[ending].add(kind)
+    found: dict[str, tuple[Kind, int]] = {}
+    for name, kind in kinds.items():
+        # A name of one level would also match the last level of another.
+        if kind is not None and ("/" in name or by_ending.get(f"*/{name}", {kind}) == {kind}):
+            pattern = next((it for it in _endings(name) if len(by_ending[it]) == 1), name)
+            found[pattern] = kind, found.get(pattern, (kind, 0))[1] + 1
+    return found
+
+
+def exclusions(foreign: Collection[str], own: Collection[str]) -> list[str]:
+    """Patterns for the `foreign` topics and whatever is named below them, that match none of the `own` streams."""
+    folders = {name[:at] for name in own for at, letter in enumerate(name) if letter == "/"}
+    kinds: dict[str, bool | None] = dict.fromkeys(foreign, True) | dict.fromkeys((*own, *folders))
+    above = [topic for topic in foreign if topic in folders and topic not in own and "/" in topic]
+    return [it for pattern in patterns(kinds) for it in (pattern, f"{pattern}/*")] + above
+
+
+def _endings(name: str) -> Iterator[str]:
+    levels = name.split("/")
+    shortest = 2 if levels[-1] in _VAGUE or levels[-1].isdecimal() else 1
+    for count in range(shortest, min(len(levels) - 1, _LONGEST_ENDING) + 1):
+        yield "/".join(["*", *levels[-count:]])

@@ -39,8 +39,8 @@ class Heard(Struct):
 
 
 class Listener:
-    def __init__(self, capacity: Capacity) -> None:
-        self._capacity = capacity
+    def __init__(self, capacity: Capacity, scoped: bool = False) -> None:
+        self._capacity, self._scoped = capacity, scoped
         self._room = 5 * max(capacity.max_streams, capacity.max_fields)  # births also list metrics that nobody reads
         self._state = _Saved()
 
@@ -70,7 +70,7 @@ class Listener:
             heard = self._bury(key, node, [device], arrival)
             complete = True
         else:
-            out = Decoded(arrival, self._capacity.max_fields)
+            out = Decoded(arrival, self._capacity.max_fields, self._scoped)
             heard = Heard({_address(key, device): out})
             complete = self._read(node, device, payload, kind.endswith("BIRTH"), out)
             if not any(wants(it, _address(key, device)) for it in filters):

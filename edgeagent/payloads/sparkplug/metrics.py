@@ -20,6 +20,7 @@ _TYPE_NAMES = {13: "a date", 16: "a data set", 17: "bytes", 18: "a file", 33: "a
 _EVIDENT = {"float_value": proto.FLOAT, "double_value": proto.DOUBLE, "boolean_value": proto.BOOLEAN}
 _NUMBERS = {"int_value", "long_value", *_EVIDENT}
 _EVIDENT["string_value"] = proto.TEXTS[0]
+_LARGEST_ARRAY = 1 << 16  # bytes
 _CONTROLS = ("Node Control/", "Device Control/")
 
 
@@ -60,6 +61,10 @@ class Metrics(Struct):
                     out.reject("no_birth", f"the type of {excerpt(name)} is in no birth that was heard; see `rebirth`")
                 continue
             self.types[name] = datatype
+            if out.scopes is not None:
+                properties = dict(zip(metric.properties.keys, metric.properties.values, strict=False))
+                unit = properties[proto.UNIT].string_value if proto.UNIT in properties else b""
+                out.scopes.append((len(out.readings), 0, {"unit": unit.decode(errors="replace")}))
             if datatype not in _READABLE:
                 out.readings.append(((name,), None, Unsupported(_TYPE_NAMES.get(datatype, "its type")), "ok"))
                 continue
@@ -97,6 +102,8 @@ def _carried(metric: Any, carrier: str | None, datatype: int) -> Any:
     if datatype in proto.TEXTS:
         return metric.string_value.decode(errors="replace") if carrier == "string_value" else None
     if datatype not in _SCALARS:
+        if len(metric.bytes_value) > _LARGEST_ARRAY:
+            return Unsupported("so large an array")
         return proto.array(metric.bytes_value, datatype) if carrier == "bytes_value" else None
     if carrier not in _NUMBERS:
         return None
