@@ -99,9 +99,9 @@ def rows_of_units(streams, rng):
         yield (50 + (weights * loads[:, units]).sum(0) + rng.normal(0, 0.05, streams)).tolist()
 
 
-def load(streams, rows, witnesses):
-    """µs a value while the first fits are made and after, the peak memory, the longest fit, and who has witnesses."""
-    engine, names = Engine(make_config(horizon=0, witnesses=witnesses)), [f"tag{it}" for it in range(streams)]
+def load(streams, rows, horizon, witnesses):
+    """µs a value from the first fits on, the peak memory, the longest fit, and the share that has witnesses."""
+    engine, names = Engine(make_config(horizon=horizon, witnesses=witnesses)), [f"tag{it}" for it in range(streams)]
     turns, take_turn, marks = [0.0], Watch._take_turn, []
 
     def timed(watch, period):
@@ -121,13 +121,15 @@ def load(streams, rows, witnesses):
 
 
 def cost():
-    print("| streams | days | witnesses | µs a value | memory, MB | longest fit, ms | streams with witnesses |")
-    for streams, rows in ((1000, 12_000), (1000, 3200), (10_000, 3200)):
+    print(
+        "| streams | days | horizon | witnesses | µs a value | memory, MB | longest fit, ms | streams with witnesses |"
+    )
+    for streams, rows, horizon in ((1000, 3600, 12), (1000, 12_000, 0), (1000, 3000, 0), (10_000, 3000, 0)):
         with ProcessPoolExecutor(2, max_tasks_per_child=1) as pool:  # side by side, so that both meet the same load
-            results = list(pool.map(partial(load, streams, rows), ("off", "auto")))
+            results = list(pool.map(partial(load, streams, rows, horizon), ("off", "auto")))
         for setting, (spent, memory, longest, share) in zip(("off", "auto"), results, strict=True):
             figures = f"{spent:.1f} | {memory:.0f} | {longest:.0f} | {share:.0%}"
-            print(f"| {streams:,} | {rows * MINUTE / DAY:.0f} | `{setting}` | {figures} |", flush=True)
+            print(f"| {streams:,} | {rows * MINUTE / DAY:.1f} | {horizon} | `{setting}` | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def test_the_daemon_names_it_as_an_unbroken_run_does_and_the_page_shows_why(brow
         _, said, reading, *_ = browser.execute_script("return view.witnesses.sources.at(-1)")
         assert 15 < reading - said < 33
         browser.find_element(By.CSS_SELECTOR, "#facts a").click()
-        until(browser, "byId('facts').textContent.includes('They cannot say')")
+        until(browser, "['plant/level', 'plant/speed'].includes(byId('name').textContent)")
         assert errors(browser) == []
 
 
