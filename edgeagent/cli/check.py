@@ -6,25 +6,30 @@ from pathlib import Path
 import click
 
 from edgeagent.cli._options import config_option
-from edgeagent.config.load import load
 from edgeagent.config.mistakes import visible
 from edgeagent.config.pipeline import Pipeline
 from edgeagent.config.schema import Config
+from edgeagent.daemon.paging.courier import Address
 from edgeagent.payloads.router import Router
+from edgeagent.recordings.tag_list import load_config
 
 
 @click.command()
 @config_option
 def command(path: Path) -> None:
     """Validate a configuration without connecting."""
-    config = load(path)
+    notes: list[str] = []
+    config = load_config(path, notes=notes)
     router = Router(config)  # refuses a format whose extra is not installed
-    for warning in _warnings(config, router, path.parent):
+    for place, url in enumerate(config.notify.urls):
+        Address(url, place)
+    for warning in [*notes, *_warnings(config, router, path.parent)]:
         click.echo(f"edgeagent: warning: {visible(warning)}", err=True)
     click.echo(f"{path} is valid. Broker {config.mqtt.address()!r}, time zone {config.timezone}.")
     width = max(len(pipeline.name) for pipeline in config.pipelines)
     for pipeline in config.pipelines:
-        click.echo(visible(f"  {pipeline.name:{width}}  {pipeline.algorithm:5}  {_reads(pipeline)}"))
+        listed = f"  ({len(pipeline.tags):,} in its tag list)" if pipeline.tags else ""
+        click.echo(visible(f"  {pipeline.name:{width}}  {pipeline.algorithm:5}  {_reads(pipeline)}{listed}"))
 
 
 def _reads(pipeline: Pipeline) -> str:
@@ -35,15 +40,15 @@ def _reads(pipeline: Pipeline) -> str:
 
 def _warnings(config: Config, router: Router, folder: Path) -> Iterator[str]:
     """What would trouble `run`. None is an error, as the file may be meant for another machine, or for `replay`."""
-    files = {"password_file": config.mqtt.password_file}
+    files = {"mqtt.password_file": config.mqtt.password_file, "http.token_file": config.http.token_file}
     if tls := config.mqtt.tls:
-        files |= {"tls.ca_file": tls.ca_file, "tls.cert_file": tls.cert_file, "tls.key_file": tls.key_file}
+        files |= {f"mqtt.tls.{key}": getattr(tls, key) for key in ("ca_file", "cert_file", "key_file")}
     for key, name in files.items():
         try:
             if name:
                 (folder / name).stat()
         except OSError as error:
-            yield f"the file that `mqtt.{key}` names cannot be found from here: {error.strerror}"
+            yield f"the file that `{key}` names cannot be found from here: {error.strerror}"
     for pipeline in config.pipelines:
         topics = [source.topic for source in pipeline.sources().values()] or [pipeline.topic]
         if None in topics:

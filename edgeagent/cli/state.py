@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edgeagent.cli._options import config_option, state_dir_option
+from edgeagent.cli._saved import echo_table, find_saved
 
 if TYPE_CHECKING:
     from edgeagent.daemon.saved import Saved
@@ -28,13 +29,8 @@ def _subcommand(name: str) -> Callable[[Callable[["Saved"], None]], click.Comman
         @click.argument("pipeline", required=False)
         @click.argument("stream", required=False)
         def subcommand(path: Path, state_dir: Path | None, pipeline: str | None, stream: str | None) -> None:
-            from edgeagent.daemon.saved import Saved
-
-            saved = Saved(path, state_dir, pipeline, stream)
-            if saved.exists():
+            if saved := find_saved(path, state_dir, pipeline, stream):
                 action(saved)
-            else:
-                click.echo(f"Nothing is saved in {saved.path}. For another folder, give --state-dir.", err=True)
 
         return subcommand
 
@@ -44,10 +40,7 @@ def _subcommand(name: str) -> Callable[[Callable[["Saved"], None]], click.Comman
 @_subcommand("list")
 def _list(saved: "Saved") -> None:
     """List the streams, one to a line. Works beside a running daemon."""
-    rows = saved.table()
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        click.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    echo_table(saved.table())
 
 
 @_subcommand("show")
@@ -58,8 +51,10 @@ def _show(saved: "Saved") -> None:
 
 @_subcommand("reset")
 def _reset(saved: "Saved") -> None:
-    """Forget what was learned: of one stream, one pipeline, or everything. The daemon must be stopped."""
+    """Forget what was learned: of one stream, one pipeline, or everything. Works beside a running daemon."""
+    from edgeagent.daemon.desk import Request
+
     if saved.pipeline is None and sys.stdin.isatty():
         click.confirm(f"Forget everything that was learned in {saved.path}?", abort=True, err=True)
-    count = saved.reset()
+    count = saved.ask(Request("reset", saved.pipeline, saved.stream))["changed"]
     click.echo(f"Reset {count} stream{'s' * (count != 1)}.")

@@ -1,4 +1,4 @@
-"""The sections that only the daemon reads: the broker, the state folder and HTTP."""
+"""The sections that only the daemon reads: the broker, the state folder, HTTP and notifications."""
 
 import os
 import re
@@ -121,6 +121,9 @@ class Http(Section, frozen=True):
         Meta(examples=["127.0.0.1:9883", "off"]),
         doc("`HOST:PORT` for metrics, health and the status page, or `off`. `:PORT` is every interface."),
     ] = "127.0.0.1:9883"
+    token_file: Annotated[
+        str | None, doc("A file with the token that lets HTTP acknowledge and shelve. Unset, HTTP is read-only.")
+    ] = None
 
     def __post_init__(self) -> None:
         self.address()
@@ -133,3 +136,12 @@ class Http(Section, frozen=True):
         if not found or int(found[3]) > 65535:
             raise ValueError("`listen` must be HOST:PORT, such as 127.0.0.1:9883, or off")
         return found[1] or found[2] or "0.0.0.0", int(found[3])
+
+
+class Notify(Section, frozen=True):
+    """It needs the extra `notify`."""
+
+    urls: Annotated[
+        tuple[str, ...], doc("Where incidents are told, in Apprise's syntax. They are secrets, so write `${NAME}`.")
+    ] = ()
+    delay: Annotated[Duration, doc("How long an incident gathers before its one message.")] = "30s"

@@ -16,7 +16,7 @@ def load(path: Path, *, resolve_env: bool = True) -> Config:
     """The checked configuration. Paths in it stay as written: they are relative to the file's folder.
 
     Commands that connect to nothing pass `resolve_env=False`, so that they need no secrets. An unset variable then
-    leaves `mqtt` or `http` at its defaults, and stays as written under `state`.
+    leaves `mqtt`, `http` or `notify` at its defaults, and stays as written under `state`.
     """
     try:
         data = path.read_bytes()

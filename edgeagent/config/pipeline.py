@@ -61,7 +61,9 @@ class Pipeline(Source, frozen=True, kw_only=True):
     max_estimates: Annotated[
         int, Meta(ge=10, le=100_000), doc("The most estimates in a row, after which values are `bad`.")
     ] = 100
-    tags: Annotated[list[Tag], doc("What is known of single streams.")] = []
+    tags: Annotated[
+        list[Tag] | str, doc("What is known of single streams, or a CSV or .xlsx file with these keys as columns.")
+    ] = []
     batch: Annotated[bool, doc("Publish the values of one input message as one message.")] = False
     params: Annotated[dict[str, Any], doc("The algorithm's own settings.")] = {}
 

@@ -65,8 +65,8 @@ class Reader:
             self.expanded[text] = written
         value = scalars.read(text, kinds, quoted=bool(node.style))
         if value is None:
-            # Whatever stands under `mqtt`, or in place of the whole file, may be a password in the wrong place.
-            found = "" if place[:1] in ((), ("mqtt",)) else f", but found {quote(written)}"
+            # What stands under these, or in place of the whole file, may be a secret in the wrong place.
+            found = "" if place[:1] in ((), ("mqtt",), ("notify",)) else f", but found {quote(written)}"
             if place == ("http",) and text.lower() in ("off", "no", "false"):
                 raise Mistake(place, "to serve nothing, write `http: {listen: off}`")
             wanted = scalars.describe(kinds).replace("a duration", "a duration with its unit (250ms, 10s, 5m, 1h, 7d)")
@@ -118,7 +118,7 @@ class Reader:
             try:
                 values[name] = self.read(value, fields[name], (*place, name))
             except Unset as unset:
-                if self._resolve_env or place or unset.place[0] not in ("mqtt", "http"):
+                if self._resolve_env or place or unset.place[0] not in ("mqtt", "http", "notify"):
                     raise
         for field in kind.fields:
             if field.required and field.encode_name not in values:

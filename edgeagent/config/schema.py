@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from edgeagent.config.daemon import Http, Mqtt, State
+from edgeagent.config.daemon import Http, Mqtt, Notify, State
 from edgeagent.config.fields import DurationOrOff, Section, doc
 from edgeagent.config.pipeline import Pipeline
 from edgeagent.config.wire import Output
@@ -27,6 +27,7 @@ class Config(Section, frozen=True, kw_only=True):
     mqtt: Annotated[Mqtt, doc("The broker.")] = Mqtt()
     state: Annotated[State, doc("Where what was learned is kept.")] = State()
     http: Annotated[Http, doc("Metrics, health and the status page.")] = Http()
+    notify: Annotated[Notify, doc("Messages to people.")] = Notify()
     output: Annotated[Output, doc("What is published.")] = Output()
     capacity: Annotated[Capacity, doc("Bounds on input and memory.")] = Capacity()
     timezone: Annotated[str, doc("The plant's, for daily and weekly patterns and for times without a zone.")] = "UTC"

@@ -1,13 +1,16 @@
 """The tag list: what is known of single streams."""
 
 from collections.abc import Sequence
+from math import inf
 from re import Pattern
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 from msgspec.structs import asdict
 
 from edgeagent.config.fields import DurationAutoOrOff, Section, doc, wildcards
+from edgeagent.config.mistakes import quote
+from edgeagent.times import parse_duration
 
 Kind = Literal["measurement", "total", "setpoint", "state", "angle"]
 
@@ -32,11 +35,18 @@ class Tag(Section, frozen=True):
     )
     ignore: Annotated[bool | None, doc("Make no stream of it.")] = None
 
+    def __post_init__(self) -> None:
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("`max` must be above `min`")
+        if self.stale_after and not self.stale_after.isalpha() and not parse_duration(self.stale_after):
+            raise ValueError("`stale_after` must be more than 0")
+
 
 class TagList:
     """Finds a stream's rows without trying each of thousands."""
 
-    def __init__(self, rows: Sequence[Tag]) -> None:
+    def __init__(self, rows: Sequence[Tag] | str) -> None:
+        assert not isinstance(rows, str), "a file is read by `load_config`"
         self.rows = rows
         self._exact: dict[str, list[int]] = {}
         self._endings: dict[str, list[int]] = {}  # of the rows such as `*/FT101`
@@ -64,9 +74,30 @@ class TagList:
         >>> tags.of("plant/a/FT1").unit, tags.of("plant/a/FT1").min, tags.of("plant/b/FT1").unit
         ('L/s', 0, 'm3/h')
         """
-        rows = (asdict(self.rows[place]) for place in self.places(stream))
-        merged = {key: value for row in rows for key, value in row.items() if value is not None}
+        merged: dict[str, Any] = {}
+        for row in (self.rows[place] for place in self.places(stream)):
+            merged |= {key: value for key, value in asdict(row).items() if value is not None}
+            if merged.get("min", -inf) >= merged.get("max", inf):  # the later limit wins
+                del merged["min" if row.min is None else "max"]
         return Tag(**merged) if merged else _UNLISTED
 
 
 _UNLISTED = Tag("*")
+
+
+def unmatched_rows(rows: Sequence[tuple[str, Tag]]) -> list[str]:
+    """A sentence for each pipeline that has such rows."""
+    sentences = []
+    for pipeline in dict.fromkeys(pipeline for pipeline, _ in rows):
+        names = [quote(row.match) for each, row in rows if each == pipeline]
+        listed = ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if names[10:] else "")
+        sentences.append(f"In the tag list of {pipeline}, no stream matches {listed}")
+    return sentences
+
+
+def described_as(description: str | None, unit: str | None) -> str:
+    """
+    >>> described_as("Inlet flow", "m3/h"), described_as(None, "bar"), described_as(None, None)
+    ('Inlet flow [m3/h]', '[bar]', '')
+    """
+    return " ".join(filter(None, (description, unit and f"[{unit}]")))

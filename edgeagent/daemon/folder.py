@@ -70,6 +70,16 @@ class Folder:
         finally:
             os.close(descriptor)
 
+    def is_held(self) -> bool:
+        descriptor = self._open()
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        finally:
+            os.close(descriptor)
+        return False
+
     def repair(self) -> None:
         """Leave a sound snapshot, and either a journal that follows on from it or none."""
         self.close()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from edgeagent.daemon.database import Damaged, Database, seal
+from edgeagent.engine.actions import Action
 
 
 class Message(Struct, frozen=True, array_like=True, gc=False):
@@ -23,6 +24,7 @@ class Batch(Struct, frozen=True, array_like=True):
     messages: list[Message]
     tick: int | None = None  # the silence clock, if timeouts fire after the messages
     new_session: bool = False  # the broker's packet ids have started afresh
+    action: Action | None = None  # an operator's, after the messages and the timeouts
 
 
 class Journal(Database):

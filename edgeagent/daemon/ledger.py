@@ -15,6 +15,7 @@ from edgeagent.daemon.processor import Outcome
 from edgeagent.daemon.recovery import Recovery, essence
 from edgeagent.daemon.snapshots import Schedule, Snapshots
 from edgeagent.daemon.tripwire import Tripwire
+from edgeagent.engine.actions import Action
 from edgeagent.times import SECOND, parse_duration
 
 log = logging.getLogger(__name__)
@@ -51,11 +52,13 @@ class Ledger:
         *,
         new_session: bool,
         report: Callable[[Outcome], None] | None = None,
+        action: Action | None = None,
     ) -> Outcome:
         """Store a batch and process it. Its messages may then be acknowledged. `report` is as for `Processor.run`."""
         self._pay()
         memory = self.memory
-        batch = Batch(memory.position + 1, memory.outbox.confirmed(memory.position), messages, tick, new_session)
+        confirmed = memory.outbox.confirmed(memory.position)
+        batch = Batch(memory.position + 1, confirmed, messages, tick, new_session, action)
         self.schedule.journalled += self._journal.append(batch)
         started = time.monotonic()
         outcome = memory.processor.run(batch, report=report)
@@ -63,6 +66,10 @@ class Ledger:
         memory.position = batch.position
         memory.outbox.add(batch.position, outcome.publications)
         return outcome
+
+    def act(self, action: Action) -> Outcome:
+        """An operator's action is an input like any other."""
+        return self.commit([], None, new_session=False, action=action)
 
     def tend(self, moment: float) -> None:
         """A short step of housekeeping."""

@@ -6,10 +6,11 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from edgeagent.config.tags import unmatched_rows
 from edgeagent.daemon.logs import Throttle
 from edgeagent.daemon.metrics import Metrics
+from edgeagent.daemon.processor import Processor
 from edgeagent.payloads.readings import SKIPS, Note
-from edgeagent.payloads.router import Router
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,8 @@ class Notes:
         self._sizes: Counter[str] = Counter()
         self._counts: dict[tuple[str, str], int] = {}  # as they were at the last sweep
         self._tended = self._swept = time.monotonic()
-        self._listened = 0.0
+        self._listened = self._listed = 0.0
+        self._unmatched: list[_Entry] = []
 
     def reject(self, topic: str, reason: str, detail: str) -> None:
         self._metrics.rejected[reason] += 1
@@ -59,14 +61,17 @@ class Notes:
                 level = logging.INFO if note.reason in SKIPS else logging.WARNING
                 log.log(level, "on %.200s: %s", topic, entry.message)
 
-    def tend(self, moment: float, router: Router, subscribed: bool) -> None:
+    def tend(self, moment: float, processor: Processor, subscribed: bool) -> None:
         """Finds the filters that bring nothing, and forgets what has long been mended."""
         if moment - self._tended < _TEND:
             return
         self._listened += subscribed * (moment - self._tended)
         self._tended = moment
         if self._listened >= _IDLE_AFTER:
-            self._idle = {it: self._idle.get(it) or self._warn_idle(*it) for it in router.idle()[:_MOST_IDLE]}
+            self._idle = {it: self._idle.get(it) or self._warn_idle(*it) for it in processor.router.idle()[:_MOST_IDLE]}
+            if self._listened >= self._listed + _IDLE_AFTER:
+                self._listed = self._listened
+                self._mind_tag_lists(unmatched_rows(processor.engine.unmatched()))
         if moment - self._swept >= _KEPT:
             self._entries = {key: it for key, it in self._entries.items() if it.count != self._counts.get(key)}
             self._counts = {key: it.count for key, it in self._entries.items()}
@@ -75,7 +80,7 @@ class Notes:
     def listed(self) -> list[dict[str, Any]]:
         """For the status page: what needs a person first, and then the fields that are no signals."""
         entries = sorted(self._entries.values(), key=lambda it: (it.reason in SKIPS, it.reason != "mixed", -it.count))
-        return [asdict(it) for it in (*self._idle.values(), *entries)]
+        return [asdict(it) for it in (*self._idle.values(), *self._unmatched, *entries)]
 
     def _open(self, key: tuple[str, str], topic: str, message: str) -> _Entry:
         """A new entry, or the one for all further things of its reason."""
@@ -84,6 +89,11 @@ class Notes:
             key, topic, message = (reason, "\0"), "", f"there are more like these, which are only counted: {message}"
         self._sizes[reason] += 1
         return self._entries.setdefault(key, _Entry(topic[:200], reason, 0, message))
+
+    def _mind_tag_lists(self, sentences: list[str]) -> None:
+        for sentence in set(sentences) - {it.message for it in self._unmatched}:
+            log.warning("%s", sentence)
+        self._unmatched = [_Entry("", "unmatched", 1, sentence) for sentence in sentences]
 
     def _warn_idle(self, filter: str, words: str) -> _Entry:
         self._metrics.noted["idle"] += 1

@@ -7,6 +7,7 @@ from time import perf_counter
 from msgspec import Struct
 
 from edgeagent.config.schema import Config
+from edgeagent.daemon.history import History
 from edgeagent.daemon.journal import Batch, Message
 from edgeagent.daemon.redelivery import Recent
 from edgeagent.engine.engine import Engine
@@ -41,7 +42,7 @@ class Outcome(Struct):
 class Processor:
     def __init__(self, config: Config) -> None:
         self.engine = Engine(config)
-        self.recent = Recent()
+        self.recent, self.history = Recent(), History()
         self._adopt(config, Router(config))
 
     def run(self, batch: Batch, gate: Gate | None = None, report: Callable[[Outcome], None] | None = None) -> Outcome:
@@ -69,6 +70,11 @@ class Processor:
                 self.emit(self.engine.tick(batch.tick), outcome)
             except Exception as error:
                 outcome.warnings.append(f"a timeout failed: {_describe(error)}")
+        if batch.action:
+            try:
+                self.emit(self.engine.act(batch.action), outcome)
+            except Exception as error:
+                outcome.warnings.append(f"`{batch.action.verb}` failed: {_describe(error)}")
         return outcome
 
     def reconfigure(self, config: Config, outcome: Outcome) -> None:
@@ -80,6 +86,7 @@ class Processor:
 
     def emit(self, events: list[Event], outcome: Outcome, topic: str | None = None) -> None:
         outcome.events += events
+        self.history.observe(events)
         outcome.publications += self._encoder.encode(events, topic)
 
     def key(self, pipeline: str, stream: str) -> str:

@@ -9,9 +9,10 @@ from functools import partial
 import msgspec
 from msgspec.structs import replace
 
-from edgeagent.config.daemon import Http, Mqtt, State
+from edgeagent.config.daemon import Http, Mqtt, Notify, State
 from edgeagent.config.schema import Config
 from edgeagent.daemon.folder import Folder
+from edgeagent.daemon.history import History
 from edgeagent.daemon.outbox import Outbox
 from edgeagent.daemon.processor import Outcome, Processor
 from edgeagent.daemon.redelivery import Recent
@@ -37,19 +38,20 @@ class Memory:
         processor = self.processor
         config = msgspec.json.encode(essence(processor.config))
         router, recent, filters = processor.router.dump(), processor.recent.dump(), sorted(self.filters)
-        return Head(self.position, self.now, self.created, time.time(), config, router, recent, filters)
+        history = list(processor.history.entries)
+        return Head(self.position, self.now, self.created, time.time(), config, router, recent, filters, [], history)
 
     def repeat_alarms(self) -> None:
-        """Publish the active alarms again."""
+        """Publish the active and the shelved alarms again."""
         if not self.outbox.full:
             outcome = Outcome()
-            self.processor.emit([it.alarm for it in self.processor.engine.statuses() if it.alarm.active], outcome)
+            self.processor.emit([*self.processor.engine.board.alarms.values()], outcome)
             self.outbox.add(self.position, outcome.publications)
 
 
 def essence(config: Config) -> Config:
     """The part of a configuration that results depend on. It holds no secret."""
-    return replace(config, mqtt=Mqtt(), state=State(), http=Http())
+    return replace(config, mqtt=Mqtt(), state=State(), http=Http(), notify=Notify())
 
 
 class Recovery:
@@ -92,7 +94,7 @@ class Recovery:
         except (ValueError, ImportError, UserError) as error:
             log.warning("the state was saved under settings that no longer work (%s); using the present ones", error)
             processor, self.faithful = Processor(config), False
-        processor.recent = Recent(head.recent)
+        processor.recent, processor.history = Recent(head.recent), History(head.history)
         return processor
 
     def _restore(self, memory: Memory, head: Head, *, new_run: bool) -> None:

@@ -9,10 +9,9 @@ from edgeagent.daemon.client import Connector
 from edgeagent.daemon.logs import Throttle
 from edgeagent.daemon.metrics import Metrics
 from edgeagent.daemon.notes import Notes
-from edgeagent.daemon.processor import Outcome
+from edgeagent.daemon.processor import Outcome, Processor
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Clean, Dropped, Notice
-from edgeagent.payloads.router import Router
 from edgeagent.web.status import StatusPage
 
 if TYPE_CHECKING:
@@ -59,8 +58,8 @@ class Reporter:
             words = "%s/%.200s gets no model, as capacity.max_streams is reached"
             self._log.log(dropped.reason, logging.WARNING, words, dropped.pipeline, dropped.stream)
 
-    def tend(self, moment: float, router: Router, subscribed: bool) -> None:
-        self.notes.tend(moment, router, subscribed)
+    def tend(self, moment: float, processor: Processor, subscribed: bool) -> None:
+        self.notes.tend(moment, processor, subscribed)
         if self.node and self.node.notes:
             self.notes.note(*self.node.notes.popleft())
 

@@ -4,11 +4,16 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import msgspec
+from msgspec import Struct
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
+from edgeagent.daemon.desk import VERBS, Request, Unknown, Verb
 from edgeagent.daemon.metrics import counter, gauge
 from edgeagent.daemon.server import Response, text
 from edgeagent.daemon.stream_metrics import stream_families
+from edgeagent.errors import AgentError, UserError
+from edgeagent.web.page import to_json
 
 if TYPE_CHECKING:
     from edgeagent.daemon.service import Service
@@ -16,6 +21,21 @@ if TYPE_CHECKING:
 _STUCK = 30.0  # seconds without a turn of the loop
 _REST = 20e-6  # seconds for each series of a scrape
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+_VIEWS: dict[str, Verb] = {"/api/v1/streams": "streams", "/api/v1/alarms": "alarms"}
+_VERBS = {f"/api/v1/alarms/{verb}": verb for verb in VERBS}
+
+
+class _Body(Struct, forbid_unknown_fields=True):
+    """A misspelt `stream` must not mean the whole pipeline."""
+
+    pipeline: str | None = None
+    stream: str | None = None
+    incident: str | None = None
+    duration: str | None = msgspec.field(default=None, name="for")
+
+
+def _json(status: int, value: object, **headers: str) -> Response:
+    return status, "application/json", to_json(value).encode(), headers
 
 
 class _Scrape:
@@ -34,7 +54,7 @@ class Routes:
         self._service = service
         self._process = ProcessCollector(registry=None)
 
-    def respond(self, path: str, query: dict[str, str]) -> Response:
+    def get(self, path: str, query: dict[str, str]) -> Response:
         service = self._service
         if path == "/healthz":
             return text(200, "ok") if time.monotonic() - service.beat < _STUCK else text(503, "the loop is stuck")
@@ -44,7 +64,32 @@ class Routes:
         if path == "/metrics":
             families = service.calls.call(lambda: list(self._families()))
             return 200, _TEXT_FORMAT, generate_latest(_Scrape([*families, *self._process.collect()])), {}
+        if path in _VIEWS:
+            history = path.endswith("alarms") and query.get("history", "false") not in ("false", "0")
+            return self._ask(Request("history" if history else _VIEWS[path]))
+        if path in _VERBS:
+            return _json(405, {"error": "use POST"}, Allow="POST")
         return service.calls.call(lambda: self._page(path, query))
+
+    def post(self, path: str, body: bytes, authorization: str, client: str) -> Response:
+        if path not in _VERBS:
+            return _json(405 if path in _VIEWS or path == "/" else 404, {"error": "nothing can be posted there"})
+        if refusal := self._service.guard.refusal(authorization, client):
+            return _json(refusal[0], {"error": refusal[1]}, **{"WWW-Authenticate": "Bearer"})
+        try:
+            asked = msgspec.json.decode(body, type=_Body)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            return _json(400, {"error": f'write the body as {{"pipeline": …, "stream": …, "for": "8h"}}: {error}'})
+        return self._ask(Request(_VERBS[path], asked.pipeline, asked.stream, asked.incident, asked.duration))
+
+    def _ask(self, request: Request) -> Response:
+        if not (desk := self._service.desk):
+            return _json(503, {"error": self._service.problem})
+        try:
+            return _json(200, self._service.calls.call(lambda: desk.answer(request)))
+        except AgentError as error:
+            status = 404 if isinstance(error, Unknown) else 400 if isinstance(error, UserError) else 503
+            return _json(status, {"error": str(error)})
 
     def _page(self, path: str, query: dict[str, str]) -> Response:
         service = self._service
@@ -57,9 +102,12 @@ class Routes:
             "client_id": service.config.mqtt.session(),
             "problem": service.problem,
             "notes": service.reporter.notes.listed(),
+            "writable": service.guard.token is not None,
         }
-        engine = service.relay.ledger.memory.processor.engine
-        return service.reporter.page.respond(path, query, engine, link) or text(404, "not found")
+        memory = service.relay.ledger.memory
+        return service.reporter.page.respond(path, query, memory.processor.engine, memory.now, link) or text(
+            404, "not found"
+        )
 
     def _families(self) -> Iterator[Metric]:
         service, relay = self._service, self._service.relay
@@ -70,6 +118,10 @@ class Routes:
         yield counter("state_damaged", "Saved files and streams that were found damaged.", {(): service.folder.damaged})
         node = service.reporter.node
         yield gauge("sparkplug_online", "Whether the Sparkplug node is born.", {(): node.online} if node else {})
+        pager, results = service.pager, {(result,): count for result, count in service.pager.counts.items()}
+        yield gauge("incidents_open", "Groups of alarms with one cause, or the broker away.", {(): len(pager.open)})
+        yield counter("notifications", "Messages to people, and failed attempts at them.", results, "result")
+        yield counter("http_wrong_tokens", "Requests that had a wrong token.", {(): service.guard.refused})
         if not relay:
             return
         ledger = relay.ledger
@@ -81,4 +133,4 @@ class Routes:
         yield gauge(
             "last_snapshot_timestamp_seconds", "When the snapshot was last up to date.", {(): ledger.snapshots.taken}
         )
-        yield from stream_families(ledger.memory.processor.engine, service.config)
+        yield from stream_families(ledger.memory.processor.engine, ledger.memory.now, service.config)

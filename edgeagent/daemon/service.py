@@ -5,24 +5,32 @@ import logging
 import select
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from edgeagent import __version__
-from edgeagent.config.load import load
 from edgeagent.config.schema import Config
+from edgeagent.daemon.access import Guard, read_token
 from edgeagent.daemon.calls import Calls
 from edgeagent.daemon.client import Connector
 from edgeagent.daemon.database import Damaged, Unwritable
+from edgeagent.daemon.desk import Desk
 from edgeagent.daemon.folder import Folder, InUse, locate
 from edgeagent.daemon.ledger import Ledger
+from edgeagent.daemon.mailbox import Mailbox
 from edgeagent.daemon.metrics import Metrics
 from edgeagent.daemon.notify import Notifier
+from edgeagent.daemon.paging.courier import Address
+from edgeagent.daemon.paging.pager import Pager
+from edgeagent.daemon.processor import Outcome
 from edgeagent.daemon.relay import TURN, Relay
 from edgeagent.daemon.reporter import Reporter
 from edgeagent.daemon.routes import Routes
 from edgeagent.daemon.server import Server
+from edgeagent.engine.actions import Action
 from edgeagent.errors import AgentError, UserError
 from edgeagent.payloads.router import Router
+from edgeagent.recordings.tag_list import load_config
 from edgeagent.web.status import StatusPage
 
 log = logging.getLogger(__name__)
@@ -52,11 +60,13 @@ class _Stopped(Exception):
 class Service:
     def __init__(self, path: Path, state_dir: Path | None) -> None:
         self._path, self._state_dir = path, state_dir
-        self.config, self.connector = _read(path)
+        self.config, self.connector, token, self._addresses = _read(path)
         self.folder = Folder(locate(self.config, path, state_dir))
+        self.guard, self.pager = Guard(token), Pager(self.folder.path)
         self.calls, self.metrics, self._notifier = Calls(), Metrics(), Notifier()
         self.reporter = Reporter(self.metrics, self.folder.path)
         self.relay: Relay | None = None  # once the state has been recovered
+        self.desk: Desk | None = None
         self.beat = time.monotonic()  # of the last turn
         self._unopened: str | None = None
         self._stopping = self._reload_wanted = False
@@ -84,7 +94,7 @@ class Service:
         log.info("edgeagent %s, with its state in %s", __version__, self.folder.path)
         if address := self.config.http.address():
             self.reporter.page = StatusPage()
-            log.info("status page and metrics at %s", Server(*address, Routes(self).respond).url)
+            log.info("status page and metrics at %s", Server(*address, Routes(self)).url)
         try:
             ledger = self._open()
         except _Stopped:
@@ -92,6 +102,8 @@ class Service:
             return
         self.relay = relay = Relay(self.config, self.connector, ledger, self.metrics, self.calls, self.reporter.report)
         self.reporter.start_node(self.config, self.connector, ledger.memory.processor.engine)
+        self.desk, mailbox = Desk(ledger.memory, lambda action: self._act(ledger, action)), Mailbox(self.folder.path)
+        self.pager.configure(self.config, self._addresses)
         gc.set_threshold(_COLLECT_AFTER)
         self._notifier.ready()
         try:
@@ -100,10 +112,28 @@ class Service:
                 if self._reload_wanted:
                     self._reload(relay)
                 self._pulse()
-                self.reporter.tend(self.beat, ledger.memory.processor.router, relay.link.problem is None)
+                self._tend(relay, self.desk, mailbox)
             self._stop(relay)
         finally:
             ledger.snapshots.settle()
+
+    def _tend(self, relay: Relay, desk: Desk, mailbox: Mailbox) -> None:
+        processor, link = relay.ledger.memory.processor, relay.link
+        self.reporter.tend(self.beat, processor, link.problem is None)
+        if not relay.trouble:
+            with suppress(Unwritable):
+                desk.expire()
+        mailbox.serve(self.beat, desk.answer)
+        away = None if link.connected else link.problem
+        self.pager.tend(self.beat, processor.engine, str(self.connector.address), away)
+
+    def _act(self, ledger: Ledger, action: Action) -> Outcome:
+        outcome = ledger.act(action)
+        self.reporter.report(outcome)
+        self.calls.wake()  # so that its results go out at once
+        target = action.incident or "/".join(filter(None, (action.pipeline, action.stream))) or "all"
+        log.info("%s %.200s: %d streams", action.verb, target, len(outcome.events))
+        return outcome
 
     def _signalled(self, number: int, _frame: object) -> None:
         if number == signal.SIGHUP:
@@ -154,13 +184,15 @@ class Service:
         self._reload_wanted = False
         self._notifier.reloading()
         try:
-            config, connector = _read(self._path)
+            config, connector, token, addresses = _read(self._path)
             self.reporter.report(relay.ledger.reconfigure(config))
         except UserError as error:
             log.error("the configuration was not reloaded, and the old one stays: %s", " ".join(str(error).split()))
             self.metrics.reloads["failed"] += 1
         else:
             old, self.config, self.connector = self.config, config, connector
+            self.guard.token = token
+            self.pager.configure(config, addresses)
             moved = config.mqtt != old.mqtt
             relay.reconfigure(config, connector, reconnect=moved or config.output.prefix != old.output.prefix)
             node = self.reporter.node
@@ -170,7 +202,7 @@ class Service:
                 node.connector = connector  # with the password and certificates read anew
             if config.pipelines != old.pipelines or config.output != old.output:
                 self.reporter.notes.clear()
-            if config.http != old.http or locate(config, self._path, self._state_dir) != self.folder.path:
+            if config.http.listen != old.http.listen or locate(config, self._path, self._state_dir) != self.folder.path:
                 log.warning("a change of http.listen or state.dir takes effect only at the next start")
             log.info("reloaded %s", self._path)
             self.metrics.reloads["ok"] += 1
@@ -180,6 +212,7 @@ class Service:
         self._notifier.stopping()
         relay.close()
         self.reporter.stop_node()
+        self.pager.save()
         try:
             relay.ledger.close()
         except Unwritable as error:
@@ -188,8 +221,13 @@ class Service:
             log.info("stopped, with the state saved")
 
 
-def _read(path: Path) -> tuple[Config, Connector]:
-    config = load(path)
+def _read(path: Path) -> tuple[Config, Connector, bytes | None, list[Address]]:
+    """The configuration with all that it names, or a UserError."""
+    notes: list[str] = []
+    config = load_config(path, notes=notes)
+    for note in notes:
+        log.info("%s", note)
     if not Router(config).filters():
         raise UserError(f"{path}: no pipeline has a `topic`, so there is nothing to subscribe to")
-    return config, Connector(config.mqtt, path.parent)
+    addresses = [Address(url, place) for place, url in enumerate(config.notify.urls)]
+    return config, Connector(config.mqtt, path.parent), read_token(config.http, path.parent), addresses

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from edgeagent.daemon.database import Database, seal
+from edgeagent.daemon.history import Entry
 from edgeagent.payloads.encode import Publication
 
 _DAY = 86_400.0  # seconds
@@ -26,6 +27,7 @@ class Head(Struct, frozen=True):
     recent: list[int]  # see redelivery.py
     filters: list[str]  # what the broker's session may be subscribed to
     outbox: list[Publication] = []  # results that the broker lacked; they count as those of `position`
+    history: list[Entry] = []  # of the alarms
 
 
 class Row(NamedTuple):

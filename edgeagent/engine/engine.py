@@ -11,8 +11,12 @@ from math import inf, nan
 
 from edgeagent import codec
 from edgeagent.config.schema import Config
-from edgeagent.engine.events import Dropped, Event, Fitted, Forecast, Notice, Removed, Sample, StreamStatus
+from edgeagent.config.tags import Tag
+from edgeagent.engine.actions import Action, apply, concerns
+from edgeagent.engine.events import Dropped, Event, Fitted, Forecast, Health, Notice, Removed, Sample, StreamStatus
 from edgeagent.engine.lone import Lone
+from edgeagent.engine.output.board import Board
+from edgeagent.engine.output.health import ranked
 from edgeagent.engine.relations.group import Group
 from edgeagent.engine.runner import Runner
 from edgeagent.engine.settings import Plan
@@ -30,10 +34,14 @@ class Engine:
     def __init__(self, config: Config) -> None:
         self._changes = Changes(self._dump)
         self._announced: Sequence[tuple[str, Sample]] = ()
+        self._now = 0  # of the last tick
         self._configure(config)
 
     def _configure(self, config: Config) -> None:
-        self._plans = {each.name: Plan(each, config.timezone, self._look_ahead) for each in config.pipelines}
+        self.board = Board()
+        self._plans = {
+            each.name: Plan(each, config.timezone, self._look_ahead, self.board) for each in config.pipelines
+        }
         self._structures = {pipeline.name: pipeline.structure() for pipeline in config.pipelines}
         self._grouped = {pipeline.name for pipeline in config.pipelines if pipeline.inputs}
         self._max_streams = config.capacity.max_streams
@@ -152,7 +160,7 @@ class Engine:
     def tick(self, now: int) -> list[Event]:
         """Fire every timeout before `now`, the earliest first."""
         out: list[Event] = []
-        self._announced = ()
+        self._announced, self._now = (), now
         fired: list[Key] = []
         while self.due(now):
             _, key = heapq.heappop(self._timers)
@@ -175,13 +183,13 @@ class Engine:
             self._recover(runner, runner.streams[0].name, error, out)
 
     def finish(self) -> list[Event]:
-        """End a replay: let go of whatever waits, then describe every model."""
+        """End a replay: let go of whatever waits, then describe every model and rank the streams."""
         out: list[Event] = []
         for runner in self._runners.values():
             self._guarded(runner, lambda: runner.finish(out), out)  # noqa: B023 (called at once)
         for runner in self._runners.values():
             out += filter(None, map(runner.fitted, runner.streams))
-        return out
+        return [*out, *self.health(self._now)]
 
     def changed(self) -> Iterator[Saved]:
         """The state, as it is now, of each runner that changed since the last call.
@@ -249,6 +257,21 @@ class Engine:
         runner.leave()
         return [Removed(pipeline, stream.name) for stream in runner.streams]
 
+    def act(self, action: Action) -> list[Event]:
+        out: list[Event] = []
+        for key, runner in list(self._runners.items()):
+            if action.pipeline not in (None, key[0]) or (key[1] and action.stream not in (None, key[1])):
+                continue
+            if not (streams := [stream for stream in runner.streams if concerns(action, stream)]):
+                continue
+            if action.verb == "reset":
+                out += self.remove(*key)
+                continue
+            self._changes.touch(key)
+            for stream in streams:
+                apply(action, runner, stream, out)
+        return out
+
     def _find(self, pipeline: str, name: str) -> tuple[Runner, Stream] | None:
         runner = self._runners.get((pipeline, "" if pipeline in self._grouped else name))
         if runner is None:
@@ -257,6 +280,23 @@ class Engine:
 
     def statuses(self) -> Iterator[StreamStatus]:
         return (stream.status(runner.model.period) for runner in self._runners.values() for stream in runner.streams)
+
+    def health(self, now: int) -> list[Health]:
+        """Worst first."""
+        return ranked(stream.health(it.last_ts, now) for it in self._runners.values() for stream in it.streams)
+
+    def tag(self, pipeline: str, name: str) -> Tag:
+        found = self._find(pipeline, name)
+        return found[1].tag if found else Tag(name)
+
+    def unmatched(self) -> list[tuple[str, Tag]]:
+        """The rows of each pipeline's tag list that match no stream. One that ignores streams cannot."""
+        rows = {(name, at): row for name, plan in self._plans.items() for at, row in enumerate(plan.tags.rows)}
+        for runner in self._runners.values() if rows else ():
+            for stream in runner.streams:
+                for place in runner.plan.tags.places(stream.name):
+                    rows.pop((runner.plan.name, place), None)
+        return [(pipeline, row) for (pipeline, _), row in rows.items() if not row.ignore]
 
     def status(self, pipeline: str, name: str) -> StreamStatus | None:
         found = self._find(pipeline, name)

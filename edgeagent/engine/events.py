@@ -6,6 +6,10 @@ from msgspec import Struct
 
 from edgeagent.algorithms.base import Quality
 
+Status = Literal["ok", "maintenance", "out_of_spec", "check", "failure"]
+# What an alarm message reports. `none` repeats how things stand.
+Change = Literal["none", "raised", "changed", "cleared", "acknowledged", "shelved", "unshelved", "real"]
+
 
 class Sample(Struct, frozen=True, gc=False):
     """One reading of one stream. Under `inputs`, `stream` is the input's key."""
@@ -59,6 +63,10 @@ class Alarm(Struct, frozen=True):
     since: int | None
     message: str
     offset: float | None = None  # with `relation`: the reading less what the others say
+    incident: str | None = None
+    acknowledged: bool = False
+    shelved_until: int | None = None  # by the gateway's clock. Meanwhile it is not `active`, whatever its reasons
+    change: Change = "none"
 
 
 class Compared(Struct, frozen=True, gc=False):
@@ -84,6 +92,20 @@ class Fitted(Struct, frozen=True):
     kind: str = "measurement"
     witnesses: list[list[str]] = []
     testimony: str = ""  # what they say of it, or why it has none
+    description: str | None = None
+    unit: str | None = None
+
+
+class Health(Struct, frozen=True, gc=False):
+    """How much a stream needs a person, and why."""
+
+    pipeline: str
+    stream: str
+    description: str | None
+    unit: str | None
+    status: Status
+    availability: float
+    reason: str
 
 
 class Removed(Struct, frozen=True):
@@ -110,7 +132,7 @@ class Notice(Struct, frozen=True):
     message: str
 
 
-Event = Clean | Forecast | Alarm | Compared | Fitted | Removed | Dropped | Notice
+Event = Clean | Forecast | Alarm | Compared | Fitted | Health | Removed | Dropped | Notice
 
 
 class StreamStatus(Struct, frozen=True):
@@ -123,3 +145,5 @@ class StreamStatus(Struct, frozen=True):
     last: Clean | None
     alarm: Alarm
     kind: str
+    description: str | None = None
+    unit: str | None = None

@@ -11,15 +11,15 @@ from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.verdict.phases import Learning
 from edgeagent.times import to_datetime
 
-_YOUNG = 300  # values, up to which a model starts afresh rather than keep what a code has taught it
+_YOUNG = 300  # changes of value, up to which a model starts afresh rather than keep what a code has taught it
 
 
 class Intake(Outlet):
-    __slots__ = ("_codes", "_declared", "_plan", "signal", "tag")
+    __slots__ = ("_codes", "_declared", "_plan", "signal")
 
     def __init__(self, name: str, signal: int, plan: Plan, state: StreamState) -> None:
-        super().__init__(name, plan.rules[signal], state)
-        self.signal, self._plan, self.tag = signal, plan, plan.tags.of(name)
+        super().__init__(name, plan.tags.of(name), plan.rules[signal], state, plan.board)
+        self.signal, self._plan = signal, plan
         self._declared = None if self.tag.kind == "auto" else self.tag.kind
         self._adopt()
 
@@ -28,6 +28,8 @@ class Intake(Outlet):
         learned = self.state.codes.learned()
         exempt = self._declared in ("state", "setpoint") or not self.rules.robust
         self._codes = frozenset() if exempt else USUAL | learned if learned else USUAL
+        if self.state.codes.real:
+            self._codes -= set(self.state.codes.real)
         self.rules = self._plan.rules_for(self.signal, self.tag, self._declared or self.state.nature.kind)
         if self.rules.kind != "total":
             self.state.total.top = -inf
@@ -49,6 +51,7 @@ class Intake(Outlet):
         if not rules.low <= raw <= rules.high:
             return "range" if -inf < raw < inf else "missing"
         if raw in self._codes and self.is_code(raw):
+            self.state.codes.latest = raw
             return "code"
         if nature.wait <= 0:
             self.review()
@@ -87,7 +90,7 @@ class Intake(Outlet):
             return
         if state.codes.observe_jump(ts, raw, code, abs(code - judge.last) <= state.nature.jump, judge.repeats):
             self._adopt()
-            state.unlearn = state.seq < _YOUNG
+            state.unlearn = state.nature.counts[0] < _YOUNG
             judge.disown(code, raw)
 
     def _mind_total(self, ts: int, raw: float, out: list[Event]) -> str | None:

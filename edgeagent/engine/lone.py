@@ -100,7 +100,7 @@ class Lone(Runner):
         stream, ts, last = self.stream, sample.ts, self.clock.ts
         self.safe_until = -inf
         if sample.source == "dead":
-            stream.go_stale(ts, ts, None, out)
+            stream.go_stale(ts, ts, None, out, now)
             if self.witness:
                 self.witness.stand()
             return False
@@ -158,6 +158,11 @@ class Lone(Runner):
         self.stream.expire(now, self.last_ts, self.model.period, out)
         if self.witness:
             self.witness.stand()
+
+    def believe(self, stream: Stream) -> None:
+        super().believe(stream)
+        if self.witness:
+            self.witness.overrule()
 
     def relearn(self) -> None:
         super().relearn()

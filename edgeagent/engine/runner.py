@@ -57,11 +57,16 @@ class Runner(ABC):
     def testimony(self) -> tuple[list[list[str]], str]:
         """Its witnesses, and what they say or why there are none."""
 
+    def believe(self, stream: Stream) -> None:
+        """An operator has said that the stream's doubted values were true."""
+        stream.believe(self.model)
+
     def leave(self) -> None:
         """It is being removed."""
         for stream in self.streams:
             self.plan.crowd.forget(stream.name)
             self.plan.panel.leave(stream.name)
+            self.plan.board.remove((self.plan.name, stream.name))
 
     def finish(self, out: list[Event]) -> None:
         """No more input will come."""
@@ -161,4 +166,4 @@ class Runner(ABC):
             return None
         summary, rules = self.model.explain(stream.signal), stream.rules
         fields = (self.last_ts, rules.algorithm, params, summary, rules.kind, *self.testimony())
-        return Fitted(rules.pipeline, stream.name, *fields)
+        return Fitted(rules.pipeline, stream.name, *fields, stream.tag.description, stream.tag.unit)

@@ -9,6 +9,7 @@ from edgeagent import algorithms, codec
 from edgeagent.algorithms.base import HUGE, Model, Setup
 from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.tags import Kind, Tag, TagList
+from edgeagent.engine.output.board import Board
 from edgeagent.engine.timing.silence import SHORTEST
 from edgeagent.engine.verdict.crowd import Crowd
 from edgeagent.engine.witnesses.panel import Panel
@@ -40,9 +41,9 @@ class Rules:
 class Plan:
     """What every model of one pipeline shares."""
 
-    def __init__(self, pipeline: Pipeline, timezone: str, look_ahead: Callable[[], None]) -> None:
+    def __init__(self, pipeline: Pipeline, timezone: str, look_ahead: Callable[[], None], board: Board) -> None:
         self.crowd = Crowd(look_ahead)
-        self.panel = Panel()
+        self.panel, self.board = Panel(), board
         self.pipeline = pipeline
         self.name = pipeline.name
         self.period = 0 if pipeline.period == "auto" else parse_duration(pipeline.period)
@@ -60,6 +61,8 @@ class Plan:
         pipeline, source, is_target = self.pipeline, self._inputs[signal], signal in self.setup.targets
         limits = source.limits or pipeline.limits
         low, high = limits.min if tag.min is None else tag.min, limits.max if tag.max is None else tag.max
+        if low is not None and high is not None and low >= high:  # the pipeline's other limit was not meant for it
+            low, high = tag.min, tag.max
         max_rate = tag.max_rate or limits.max_rate
         gaps = tag.gaps or source.gaps or pipeline.gaps
         sparse = is_target and self._algorithm.target == "sparse"

@@ -212,6 +212,19 @@ class Stream(Intake):
         at_rest = -0.05 * abs(judge.high) <= raw <= judge.low + 0.01 * (judge.high - judge.low)
         return judge.rest(raw) if state.alarm.excused and at_rest else STUCK
 
+    def believe(self, model: Model[Any, Any]) -> None:
+        """Learn from the doubted readings, which an operator has said were true. Limits are not learned."""
+        state, last, causes = self.state, self.state.last, self.state.alarm.causes
+        if state.codes.latest is not None and "code" in causes:
+            state.codes.trust(state.codes.latest)
+            self._adopt()
+        if last is None or last.raw is None or not self.rules.robust or self.is_unusable(last.raw):
+            return
+        moved = last.raw != state.judge.last and not state.judge.learning
+        state.judge.accept(last.ts, last.raw, spikes="spike" in causes)
+        if moved:
+            model.follow(self.signal, (last.raw,))
+
     def is_in_company(self, ts: int, model: Model[Any, Any]) -> bool:
         return self.rules.repair != "always" and self.crowd.moves_with(self.name, ts, model.period)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import UNSET, Struct, UnsetType
@@ -39,6 +39,14 @@ class _Value(Struct, gc=False):
     lower: float | None
     upper: float | None
     score: float | None
+
+
+def alarm_fields(alarm: Alarm) -> dict[str, Any]:
+    since, until = (None if ts is None else format_time(ts) for ts in (alarm.since, alarm.shelved_until))
+    fields = {"ts": format_time(alarm.ts), "active": alarm.active, "reasons": alarm.reasons, "since": since}
+    fields |= {"message": alarm.message, "incident": alarm.incident}
+    fields |= {"acknowledged": alarm.acknowledged, "shelved_until": until}
+    return fields | {"offset": alarm.offset} if "relation" in alarm.reasons else fields
 
 
 class Encoder:
@@ -98,21 +106,15 @@ class Encoder:
                 payloads["forecast"] = _json(
                     {"ts": format_time(ts), "period_s": period_s, "value": value, "lower": lower, "upper": upper}
                 )
-            case Alarm(ts=ts, active=active, reasons=reasons, message=message):
-                since = None if event.since is None else format_time(event.since)
-                alarm = {
-                    "ts": format_time(ts),
-                    "active": active,
-                    "reasons": reasons,
-                    "since": since,
-                    "message": message,
-                }
-                payloads["alarm"] = _json(alarm | {"offset": event.offset} if "relation" in reasons else alarm)
+            case Alarm():
+                payloads["alarm"] = _json(alarm_fields(event))
                 if self._bare:
-                    payloads["bare/alarm"] = b"1" if active else b"0"
+                    payloads["bare/alarm"] = b"1" if event.active else b"0"
             case Fitted(ts=ts, algorithm=algorithm, params=params, summary=summary, kind=kind):
-                model = {"ts": format_time(ts), "algorithm": algorithm, "kind": kind, "params": params}
-                payloads["model"] = _json(model | {"summary": summary, "witnesses": event.witnesses})
+                model: dict[str, Any] = {"ts": format_time(ts), "algorithm": algorithm, "kind": kind, "params": params}
+                model |= {"summary": summary, "witnesses": event.witnesses}
+                listed = {"description": event.description, "unit": event.unit}
+                payloads["model"] = _json(model | {key: text for key, text in listed.items() if text})
             case Removed():
                 kinds = ["forecast", "alarm", "model", *(["clean"] if self._retain else [])]
                 if self._bare:

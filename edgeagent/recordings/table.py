@@ -47,15 +47,15 @@ class Table:
             account.facts.append(self._packing[0])
         with self._failures():
             self._encoding = find_encoding(self._bytes, encoding, account)
-        self.separator = _find_separator(list(islice(self._lines(), _SNIFFED)))
+        self.separator = _find_separator(list(islice(self.lines(), _SNIFFED)))
         account.facts.append(f"separated by {SEPARATORS[self.separator]}")
 
     def __iter__(self) -> Iterator[Line]:
         """The rows that are not blank."""
         if self.separator == " ":
-            yield from (row for row in enumerate(map(_split_spaced, self._lines()), 1) if row[1])
+            yield from (row for row in enumerate(map(_split_spaced, self.lines()), 1) if row[1])
             return
-        reader = csv.reader(self._lines(), delimiter=self.separator, skipinitialspace=True)
+        reader = csv.reader(self.lines(), delimiter=self.separator, skipinitialspace=True)
         line = 1
         unclosed = 'a quotation mark (") is not closed, and takes in the rows below. Close it or remove it'
         try:
@@ -72,7 +72,7 @@ class Table:
     def _bytes(self) -> IO[bytes]:
         return self._packing[1](self._path) if self._packing else self._path.open("rb")  # type: ignore[return-value]
 
-    def _lines(self) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         errors = STRAY_BYTES if self._encoding == "utf-8" else "replace"
         with self._failures(), io.TextIOWrapper(self._bytes(), self._encoding, errors, newline="") as text:
             line = text.readline(_LONGEST_LINE).lstrip("\ufeff")

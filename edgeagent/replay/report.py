@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 from edgeagent import __version__
 from edgeagent.engine.events import Clean, Compared, Event
+from edgeagent.engine.output.board import Key
 from edgeagent.errors import UserError
 from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import StreamTally, Tally
-from edgeagent.replay.wording import GROUPS, describe, figure, printable, understanding
+from edgeagent.replay.wording import GROUPS, describe, figure, needing_attention, printable, understanding
 from edgeagent.web import page
-from edgeagent.web.recent import Key
 from edgeagent.web.trace import Trace
 
 _POINTS = 1_500_000  # in all the charts; past this, good values are thinned
@@ -62,6 +62,7 @@ class Report:
         yield f'<header class="bar"><h1>{name} <small>replayed by edgeagent {__version__}</small></h1>'
         yield f'<p class="muted">Times are in {_text(zone.key)}</p></header>\n<main>'
         yield _tiles(streams)
+        yield _ranking(tally, {id(stream): number for number, stream in enumerate(streams)})
         yield _overview(streams)
         for number, stream in enumerate(streams):
             compared = self._comparisons.get((stream.pipeline, stream.stream))
@@ -103,6 +104,22 @@ def _tiles(streams: list[StreamTally]) -> str:
     return f'<div class="tiles">{cells}</div>\n'
 
 
+def _ranking(tally: Tally, numbers: dict[int, int]) -> str:
+    rows = [
+        f'<tr><td><a href="#stream-{numbers[id(stream)]}">{_text(stream.stream)}</a>'
+        f'<small>{_text(stream.described)}</small><p class="why">{_text(reason)}</p></td><td class="number">'
+        f'<span class="badge {health.status}">{health.status.replace("_", " ")}</span>'
+        f"<small>{health.availability:.0%} sound</small></td></tr>\n"
+        for stream, health, reason in needing_attention(tally)
+        if id(stream) in numbers
+    ]
+    table = f'<div class="scroll"><table><tbody>{"".join(rows)}</tbody></table></div>'
+    return (
+        '<section class="card list" id="ranking"><h2>Sensors that need you <small>worst first, by the last week of '
+        f"the recording</small></h2>{table if rows else '<p>None: every stream is sound.</p>'}</section>\n"
+    )
+
+
 def _overview(streams: list[StreamTally]) -> str:
     several = len({stream.pipeline for stream in streams}) > 1
     rows = []
@@ -115,7 +132,7 @@ def _overview(streams: list[StreamTally]) -> str:
             ratio = f"{stream.error / stream.persistence:.2f}" if stream.persistence else "–"
             cells += [("", figure(stream.error)), ("", figure(stream.persistence))]
             cells += [("good" if stream.error < stream.persistence else "", ratio), ("", f"{stream.coverage:.1%}")]
-        pipeline = f"<small>{_text(stream.pipeline)}</small>" if several else ""
+        pipeline = f"<small>{_text(' · '.join(filter(None, (stream.described, stream.pipeline * several))))}</small>"
         numbers = "".join(f'<td class="number {tone}">{text}</td>' for tone, text in cells)
         rows.append(f'<tr><td><a href="#stream-{number}">{_text(stream.stream)}</a>{pipeline}</td>{numbers}</tr>\n')
     headings = "".join(f'<th class="number">{heading}</th>' for heading in _HEADINGS)

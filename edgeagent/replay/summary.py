@@ -8,9 +8,10 @@ import click
 
 from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import Tally
-from edgeagent.replay.wording import GROUPS, describe, plural, printable, understanding
+from edgeagent.replay.wording import GROUPS, describe, needing_attention, plural, printable, understanding
 
 _ALARMS_SHOWN = 3
+_WORST_SHOWN = 5
 _LABEL = 12  # columns
 
 
@@ -36,6 +37,9 @@ def summary(recording: Recording, tally: Tally, zone: ZoneInfo, width: int) -> I
         values, alarms = sum(it.values for it in streams), sum(it.alarms for it in streams)
         yield ""
         yield f"{len(streams):,} streams, {plural(values, 'value')}: {', '.join(totals)}, {plural(alarms, 'alarm')}"
+        for stream, health, reason in needing_attention(tally)[:_WORST_SHOWN]:
+            text = printable(f"{' '.join(filter(None, (stream.stream, stream.described)))}: {reason}")
+            yield from _wrap(text, width, f"  {health.status:<{_LABEL}}", " " * (_LABEL + 2))
 
 
 def _wrap(text: str, width: int, first: str, rest: str) -> list[str]:

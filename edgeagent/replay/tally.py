@@ -4,7 +4,8 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from edgeagent.engine.events import Alarm, Clean, Dropped, Event, Fitted, Notice
+from edgeagent.config.tags import described_as
+from edgeagent.engine.events import Alarm, Clean, Dropped, Event, Fitted, Health, Notice
 from edgeagent.replay.codes import Codes
 
 _MOST_ALARMS = 500  # kept for each stream; the rest are only counted
@@ -33,6 +34,7 @@ class StreamTally:
     alarms: int = 0
     episodes: list[Episode] = field(default_factory=list)
     fitted: Fitted | None = None
+    health: Health | None = None
     notices: deque[str] = field(default_factory=lambda: deque(maxlen=3))
     # Forecasts are scored on the good values alone, as only for those is the truth known.
     scored: int = 0
@@ -60,6 +62,10 @@ class StreamTally:
     def coverage(self) -> float | None:
         """The share of values inside the 95% interval."""
         return self._covered / self.scored if self.scored else None
+
+    @property
+    def described(self) -> str:
+        return described_as(self.health.description, self.health.unit) if self.health else ""
 
     def count(self, *qualities: str) -> int:
         return sum(count for (quality, _), count in self.verdicts.items() if quality in qualities)
@@ -104,6 +110,7 @@ class Tally:
         """`order` has each pipeline and stream, as they are to be shown."""
         self._places = {key: place for place, key in enumerate(order)}
         self.streams: dict[tuple[str, str], StreamTally] = {}
+        self.ranking: list[StreamTally] = []  # as they stood at the end, worst first
         self.refused = 0  # values of the streams past `capacity.max_streams`
 
     def in_order(self) -> list[StreamTally]:
@@ -122,6 +129,9 @@ class Tally:
                 stream.add_alarm(event)
             elif type(event) is Fitted:
                 stream.fitted = event
+            elif type(event) is Health:
+                stream.health = event
+                self.ranking.append(stream)
             elif type(event) is Dropped:
                 stream.dropped[event.reason] += 1
             elif type(event) is Notice and event.message not in stream.notices:

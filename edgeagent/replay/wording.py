@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
+from edgeagent.engine.events import Health
 from edgeagent.recordings.account import listed, quoted
 from edgeagent.recordings.recording import Recording
 from edgeagent.replay.tally import Episode, StreamTally, Tally
@@ -46,6 +47,8 @@ def understanding(recording: Recording, tally: Tally) -> list[str]:
 def describe(stream: StreamTally, zone: ZoneInfo, most_alarms: int) -> Iterator[tuple[str, str]]:
     """Labels and sentences. Each alarm has a sentence of its own, without a label."""
     if stream.stream:
+        if stream.described:
+            yield "tag", stream.described
         yield from _describe_values(stream, zone)
         yield "alarms", f"{stream.alarms:,}" if stream.alarms else "none"
         for episode in stream.episodes[:most_alarms]:
@@ -69,6 +72,17 @@ def describe(stream: StreamTally, zone: ZoneInfo, most_alarms: int) -> Iterator[
         yield "interval", f"{stream.coverage:.1%} of good values were inside the 95% interval"
     for notice in stream.notices:
         yield "note", notice
+
+
+def needing_attention(tally: Tally) -> list[tuple[StreamTally, Health, str]]:
+    """Worst first, each with its reason. A stream that is sound at the end comes last, if it had alarms before."""
+    ranked = [(stream, stream.health) for stream in tally.ranking if stream.health]
+    found = [(stream, health, health.reason) for stream, health in ranked if health.status != "ok"]
+    for stream, health in sorted(ranked, key=lambda each: -each[0].alarms):
+        if health.status == "ok" and stream.episodes:
+            past = f"Sound at the end, after {plural(stream.alarms, 'alarm')}. The last: {stream.episodes[-1].message}"
+            found.append((stream, health, past))
+    return found
 
 
 def _describe_values(stream: StreamTally, zone: ZoneInfo) -> Iterator[tuple[str, str]]:

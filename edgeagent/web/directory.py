@@ -1,45 +1,50 @@
-"""Every stream's name, quality and alarm, kept up to date from events.
+"""Every stream's quality and rank, kept ready.
 
-Asking the engine for ten thousand statuses at each refresh would hold up the values that wait behind the request.
+Asking the engine about ten thousand streams at each refresh would hold up the values that wait behind the request.
 """
 
+import time
 from collections.abc import Iterable
 
-from edgeagent.engine.events import Alarm, Clean, Event, Removed, StreamStatus
-from edgeagent.web.recent import Key
+from edgeagent.engine.engine import Engine
+from edgeagent.engine.events import Clean, Event, Health, Removed
+from edgeagent.engine.output.board import Key
+from edgeagent.engine.output.incidents import Incident, gather
+
+_SHARE = 0.02  # of the time, that ranking may take
 
 
 class Directory:
-    def __init__(self, statuses: Iterable[StreamStatus]) -> None:
-        self.qualities: dict[Key, str] = {}
-        self.alarms: dict[Key, Alarm] = {}  # the active ones
-        self._names: dict[Key, str] = {}  # in order and in lower case; emptied when a stream comes or goes
-        for status in statuses:
-            self.observe([status.alarm, status.last] if status.last else [status.alarm])
+    def __init__(self, engine: Engine) -> None:
+        statuses = engine.statuses()
+        self.qualities: dict[Key, str] = {
+            (it.pipeline, it.stream): it.last.quality if it.last else "learning" for it in statuses
+        }
+        self.ranking: list[Health] = []
+        self.incidents: list[Incident] = []
+        self._words: list[str] = []  # in lower case, for each of the ranking
+        self._stale = 0.0  # from when
 
     def observe(self, events: Iterable[Event]) -> None:
         for event in events:
-            key = event.pipeline, event.stream
-            if type(event) is Removed:
-                self.qualities.pop(key, None)
-                self.alarms.pop(key, None)
-                self._names.clear()
-            elif type(event) is Clean or type(event) is Alarm:
-                if key not in self.qualities:
-                    self.qualities[key] = "learning"
-                    self._names.clear()
-                if isinstance(event, Clean):
-                    self.qualities[key] = self.qualities[key] if event.reason == "late" else event.quality
-                elif event.active:
-                    self.alarms[key] = event
-                else:
-                    self.alarms.pop(key, None)
+            if type(event) is Clean:
+                if event.reason != "late":
+                    self.qualities[event.pipeline, event.stream] = event.quality
+            elif type(event) is Removed:
+                self.qualities.pop((event.pipeline, event.stream), None)
+            elif getattr(event, "change", None) in ("acknowledged", "shelved", "unshelved", "real"):
+                self._stale = 0.0  # somebody is waiting to see it
 
-    def search(self, text: str) -> list[Key]:
-        """The streams whose names hold every word of the text: those with an alarm first, then by name."""
-        if not self._names:
-            self._names = {key: "/".join(key).casefold() for key in sorted(self.qualities)}
-        found = list(self._names)
+    def refresh(self, engine: Engine, now: int) -> None:
+        if time.monotonic() >= self._stale:
+            started = time.thread_time()
+            self.ranking, self.incidents = engine.health(now), gather(engine.board.alarms.values())
+            self._words = [f"{it.pipeline}/{it.stream} {it.description or ''}".casefold() for it in self.ranking]
+            self._stale = time.monotonic() + (time.thread_time() - started) / _SHARE
+
+    def search(self, text: str) -> list[Health]:
+        """The streams, worst first, that have every word of the text in their name, description or status."""
+        found = list(zip(self.ranking, self._words, strict=True))
         for word in text.casefold().split()[:8]:
-            found = [key for key in found if word in self._names[key]]
-        return sorted(found, key=self.alarms.__contains__, reverse=True)
+            found = [each for each in found if word in each[1] or word == each[0].status]
+        return [health for health, _ in found]

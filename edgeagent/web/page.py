@@ -31,9 +31,9 @@ def uplot_folder() -> Path | None:
 
 
 @cache
-def assets(script: str) -> Assets:
-    """The chart library if it is installed, the shared chart, and a page's own script."""
-    styles, scripts = [static("page.css")], [static("common.js"), static("chart.js"), static(script)]
+def assets(*own: str) -> Assets:
+    """The chart library if it is installed, the shared chart, and a page's own scripts."""
+    styles, scripts = [static("page.css")], [static("common.js"), static("chart.js"), *map(static, own)]
     if folder := uplot_folder():
         styles.insert(0, (folder / "uPlot.min.css").read_text(encoding="utf-8"))
         scripts.insert(0, (folder / "uPlot.iife.js").read_text(encoding="utf-8"))

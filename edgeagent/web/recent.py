@@ -7,8 +7,7 @@ from struct import Struct
 from typing import Any
 
 from edgeagent.engine.events import Clean, Event, Removed
-
-Key = tuple[str, str]
+from edgeagent.engine.output.board import Key
 
 _POINT = Struct("<q4dH")  # time, raw, value, lower, upper, and the place of the verdict in `_verdicts`
 _BUDGET = 120_000  # points, shared among the streams: about 5 MB

@@ -1,13 +1,15 @@
-"""The status page. It only reads. Its script asks for fresh figures at the page's own address, with `?view=`."""
+"""The status page. Its script asks for fresh figures at the page's own address, with `?view=`, and acts by the API."""
 
-import heapq
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from msgspec.structs import asdict
+
 from edgeagent import __version__
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event
+from edgeagent.engine.output.incidents import Incident
 from edgeagent.times import format_duration
 from edgeagent.web import page
 from edgeagent.web.directory import Directory
@@ -31,17 +33,21 @@ class StatusPage:
         if self._directory:
             self._directory.observe(events)
 
-    def respond(self, path: str, query: dict[str, str], engine: Engine, link: Mapping[str, Any]) -> Response | None:
+    def respond(
+        self, path: str, query: dict[str, str], engine: Engine, now: int, link: Mapping[str, Any]
+    ) -> Response | None:
         """The answer to a GET, or None if the path is not this page's."""
         if path != "/":
             return None
+        directory = self._directory = self._directory or Directory(engine)
+        directory.refresh(engine, now)
         if query.get("view") == "streams":
-            return _json(200, self._overview(engine, link, query.get("q", ""), query.get("page", "0")))
+            return _json(200, _overview(directory, engine, link, query.get("q", ""), query.get("page", "0")))
         if query.get("view") == "stream":
             detail = self._detail(engine, query.get("pipeline", ""), query.get("stream", ""))
             return _json(200 if detail else 404, detail)
-        assets = page.assets("status.js")
-        start = {"overview": self._overview(engine, link, "", "0"), "hint": page.CHARTS_HINT}
+        assets = page.assets("actions.js", "status.js")
+        start = {"overview": _overview(directory, engine, link, "", "0"), "hint": page.CHARTS_HINT}
         parts = page.opening("edgeagent", assets), page.static("status.html"), page.data_block("start", start)
         headers = _HEADERS | {"Content-Security-Policy": assets.policy}
         return 200, "text/html; charset=utf-8", ("".join(parts) + page.closing(assets)).encode(), headers
@@ -62,23 +68,35 @@ class StatusPage:
             "points": self._recent.watch((pipeline, stream)),
         }
 
-    def _overview(self, engine: Engine, link: Mapping[str, Any], search: str, page_number: str) -> dict[str, Any]:
-        """The totals, the newest alarms, and one page of the streams that the search finds."""
-        directory = self._directory = self._directory or Directory(engine.statuses())
-        found = directory.search(search)
-        pages = max(1, -(-len(found) // _ROWS))
-        at = min(int(page_number[:6]) if page_number.isdecimal() else 0, pages - 1)
-        return {
-            "version": __version__,
-            "link": dict(link),
-            "qualities": Counter(directory.qualities.values()),
-            "alarming": len(directory.alarms),
-            "alarms": heapq.nlargest(_ALARMS, directory.alarms.values(), key=lambda alarm: alarm.since or 0),
-            "found": len(found),
-            "page": at,
-            "pages": pages,
-            "streams": [status for key in found[at * _ROWS : (at + 1) * _ROWS] if (status := engine.status(*key))],
-        }
+
+def _overview(
+    directory: Directory, engine: Engine, link: Mapping[str, Any], search: str, page_number: str
+) -> dict[str, Any]:
+    """The totals, the newest incidents, and one page of the streams that the search finds."""
+    found, incidents = directory.search(search), directory.incidents
+    pages = max(1, -(-len(found) // _ROWS))
+    at = min(int(page_number[:6]) if page_number.isdecimal() else 0, pages - 1)
+    shown = ((health, engine.status(health.pipeline, health.stream)) for health in found[at * _ROWS :][:_ROWS])
+    return {
+        "version": __version__,
+        "link": dict(link),
+        "qualities": Counter(directory.qualities.values()),
+        "statuses": Counter(health.status for health in directory.ranking),
+        "alarming": sum(len(incident.alarms) for incident in incidents),
+        "incidents": len(incidents),
+        "alarms": [_incident(it) for it in sorted(incidents, key=lambda it: it.acknowledged)[:_ALARMS]],
+        "found": len(found),
+        "page": at,
+        "pages": pages,
+        "streams": [asdict(status) | {"health": health} for health, status in shown if status],
+    }
+
+
+def _incident(incident: Incident) -> dict[str, Any]:
+    """As its first alarm, but for what holds for them all."""
+    shared = {"since": incident.since, "reasons": incident.reasons, "acknowledged": incident.acknowledged}
+    told = {"streams": len(incident.alarms), "title": incident.title, "advice": incident.advice}
+    return asdict(incident.alarms[0]) | shared | told
 
 
 def _json(status: int, value: object) -> Response:

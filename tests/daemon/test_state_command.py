@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edgeagent.cli.state import command
-from edgeagent.errors import AgentError, UserError
+from edgeagent.errors import UserError
 from tests.support.plant import FLOW, flows
 
 
@@ -27,8 +27,7 @@ def test_list_and_show_work_beside_the_daemon_and_reset_after_it(mosquitto):
             state("show", *config, "flwo")
         with pytest.raises(UserError, match="no saved stream"):
             state("show", *config, "flow", "plant/flow/c")
-        with pytest.raises(AgentError, match=f"process {daemon.process.pid}.*Stop it"):
-            state("reset", *config, "flow")
+        assert state("reset", *config, "idle").stdout == "Reset 0 streams.\n"
 
         daemon.kill()
         assert state("reset", *config, "flow", "plant/flow/a").stdout == "Reset 1 stream.\n"

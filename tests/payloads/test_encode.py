@@ -24,6 +24,7 @@ def encode(events, *pipelines, topic="in/#1", **output):
 def test_each_event_has_its_topic_and_payload():
     events = [CLEAN, FORECAST, ALARM, FITTED, Dropped("p", "a", "duplicate"), Notice("p", "a", "info", "x")]
     alarm = {"ts": "2026-03-02T08:00:00.001Z", "active": True, "reasons": ["stuck"], "since": ISO, "message": "Stuck"}
+    alarm |= {"incident": None, "acknowledged": False, "shelved_until": None}
     model = {
         "ts": ISO,
         "algorithm": "ar",

@@ -117,11 +117,18 @@ class Daemon:
     def log(self):
         return (self.folder / "daemon.log").read_text(errors="replace")
 
-    def get(self, route):
-        """The status and text of an HTTP route; status 0 if nothing answers."""
+    def command(self, *arguments, status=0):
+        """What a command prints under this daemon's configuration."""
+        done = edgeagent(*arguments, "-c", self.path, env=self.env)
+        assert done.returncode == status, done.stderr
+        return done.stderr if status else done.stdout
+
+    def get(self, route, body=None, **headers):
+        """The status and text of an HTTP route; status 0 if nothing answers. With a body, it is a POST."""
+        request = urllib.request.Request(f"http://127.0.0.1:{self.port}{route}", body, headers)
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with opener.open(f"http://127.0.0.1:{self.port}{route}", timeout=PATIENCE) as response:
+            with opener.open(request, timeout=PATIENCE) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()

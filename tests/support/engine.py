@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from edgeagent.config.schema import Config
+from edgeagent.engine.actions import Action
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Alarm, Clean, Notice, Sample
 
@@ -58,6 +59,12 @@ class Bench:
             self.ts += self.step
             self.wait(self.step)
         return [event for event in self.events[before:] if isinstance(event, Clean)]
+
+    def act(self, verb, stream=None, at=0, **more):
+        return self._keep(self.engine.act(Action(verb, at, "p", stream, **more)))
+
+    def health(self):
+        return {each.stream: each for each in self.engine.health(self.now)}
 
     def finish(self):
         return self._keep(self.engine.finish())

@@ -61,7 +61,7 @@ def test_a_plant_of_ten_thousand_streams_from_alarm_to_outage(browser, tmp_path)
         broker.publish(MARKUP, readings(wave[200:], first=200))
         broker.publish("plant/a/flow", "1")
         until(browser, "byId('alarms').hidden && byId('found').textContent == '2 found'")
-        assert rows(browser, "stream-rows") == ["plant/a/flow", "plant/zflow"]
+        assert rows(browser, "stream-rows") == ["plant/zflow", "plant/a/flow"]  # it had a spike
         assert errors(browser) == []
 
         # As on an install without the charts extra.

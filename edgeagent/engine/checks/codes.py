@@ -34,6 +34,11 @@ class Visit(Struct):
 class Codes:
     visit: Visit | None = None  # that the last jump began
     past: list[Visit] = field(default_factory=list)
+    latest: float | None = None  # that was taken for a code
+    real: list[float] = field(default_factory=list)  # an operator has said that these are readings
+
+    def trust(self, value: float) -> None:
+        self.real = [*self.real[1 - _REMEMBERED :], value]
 
     def learned(self) -> frozenset[float]:
         return frozenset(each.value for each in self.past if each.count >= _VISITS)

@@ -13,6 +13,7 @@ _NEVER = 1e-3  # a mean run this short counts as none
 NIGHT = 18 * HOUR  # for which a signal may always rest at its floor; or for as many values as that has minutes
 SETTLED = 2 * TUNING.run_down  # repeats, by which all the streams of a machine have stopped
 _LEVELS = 8
+_EVER = 10**9
 _DWELL = 8  # repeats
 
 
@@ -92,6 +93,12 @@ class Repeats:
         """At a run of SETTLED. A drop to where it has only ever gone with its machine is no rest."""
         self.shared = shared
         self.stuck |= abrupt and not shared and self.is_noisy() and self.rest_at(self.value).shared
+
+    def allow(self) -> None:
+        """The present level is one to rest at, for any length of time."""
+        assert self.value is not None
+        others = [rest for rest in self.rests if rest.level != self.value]
+        self.rests, self.stuck = [*others[1 - _LEVELS :], Rest(self.value, _EVER, _EVER)], False
 
     def rest_at(self, level: float | None) -> Rest:
         return next((rest for rest in self.rests if rest.level == level), _NO_REST)

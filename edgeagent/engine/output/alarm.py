@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from edgeagent.engine.output.board import Outage
 from edgeagent.times import format_duration
 
 _ON_DELAY = 6  # troubled values in a row
@@ -30,6 +31,9 @@ class AlarmState:
     concern: str | None = None  # the reason that the model or the witnesses raised, which only they clear
     offset: float | None = None  # of the reading from what the others say, when `relation` was raised
     excused: bool = False  # it stands still together with other streams
+    outage: Outage | None = None  # while its source has stopped
+    acknowledged: bool = False
+    shelved_until: int | None = None
     trouble: int = 0  # values in a row, of any reason
     began: int = 0
     reason: str = ""
@@ -37,6 +41,9 @@ class AlarmState:
     sound: int = 0  # values in a row
     faults: float = 0.0
     relapse: bool = False  # it went stale again before it had been sound for long
+
+    def message(self) -> str:
+        return "; ".join(self.causes[reason] for reason in sorted(self.causes)) or "No alarm"
 
     def observe_sound(self, ts: int) -> bool:
         """Count a value that was accepted. Like the other verbs, True if the alarm's reasons changed."""
@@ -95,6 +102,11 @@ class AlarmState:
         self.concern = concern and concern[0]
         return concern is None or self._add(ts, since, *concern)
 
+    def dismiss(self, ts: int) -> None:
+        """The doubted values were true."""
+        self.trouble, self.reason_run, self.faults, self.concern = 0, 0, 0.0, None
+        self._keep(ts, {"stale"})
+
     def _end_silence(self, ts: int) -> bool:
         """The first value ends a silence, unless the source keeps coming and going."""
         if "stale" not in self.causes or (self.relapse and self.sound + self.trouble < _OFF_DELAY):
@@ -105,7 +117,7 @@ class AlarmState:
         if not self.causes:
             self.since = since
         self.causes[reason] = message
-        self.ts = ts
+        self.ts, self.acknowledged = ts, False
         return True
 
     def _keep(self, ts: int, reasons: set[str] | set[str | None]) -> bool:
@@ -114,5 +126,5 @@ class AlarmState:
         self.causes = {reason: message for reason, message in self.causes.items() if reason in reasons}
         self.ts = ts
         if not self.causes:
-            self.since = None
+            self.since, self.acknowledged = None, False
         return True

@@ -5,21 +5,27 @@ from math import inf, nan
 from msgspec.structs import replace
 
 from edgeagent.algorithms.base import Quality
+from edgeagent.config.tags import Tag
 from edgeagent.engine.checks.stuck import NIGHT
-from edgeagent.engine.events import Alarm, Clean, Event, StreamStatus
+from edgeagent.engine.events import Alarm, Change, Clean, Event, Health, StreamStatus
+from edgeagent.engine.output.board import Board, Outage, incident_of
+from edgeagent.engine.output.health import assess
 from edgeagent.engine.settings import Rules
 from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.verdict.phases import Verdict
 from edgeagent.times import MINUTE, SECOND, format_duration
 
 _LONGEST_DOUBT = 5 * MINUTE
+_OUTAGES = frozenset(("stale", "missing", "source"))  # the reasons that one source gives to all its streams at once
+_TOGETHER = SECOND  # by which the network may part them
 
 
 class Outlet:
-    __slots__ = ("name", "rules", "state")
+    __slots__ = ("_board", "name", "rules", "state", "tag")
 
-    def __init__(self, name: str, rules: Rules, state: StreamState) -> None:
-        self.name, self.rules, self.state = name, rules, state
+    def __init__(self, name: str, tag: Tag, rules: Rules, state: StreamState, board: Board) -> None:
+        self.name, self.tag, self.rules, self.state, self._board = name, tag, rules, state, board
+        board.post(self.alarm(), state.alarm.outage)
 
     def pass_on(self, ts: int, raw: float, quality: Quality, reason: str | None, out: list[Event]) -> None:
         """Publish a value that has no forecast beside it."""
@@ -54,7 +60,7 @@ class Outlet:
             clean = replace(clean, value=clean.raw, quality="bad" if clean.raw is None else "suspect")
         elif state.alarm.concern == "relation" and quality == "good":
             clean = replace(clean, quality="suspect", reason="relation")
-        changed = not state.seq
+        changed, had = not state.seq, bool(state.alarm.causes)
         if changed:
             state.run = ts + (state.last is not None and ts == state.run)  # a new run must differ from the old
             state.alarm.ts = ts
@@ -62,6 +68,8 @@ class Outlet:
         state.seq = clean.seq
         if reason != "late":
             state.last = clean
+            if not sound or state.uptime.down is not None or state.uptime.born is None or state.alarm.concern:
+                self._count_uptime(ts, reason if not sound else state.alarm.concern)
         out.append(clean)
         if sound:
             changed |= state.alarm.observe_sound(ts)
@@ -72,12 +80,31 @@ class Outlet:
                 state.alarm.offset = (clean.raw or 0.0) - (clean.expected or 0.0)
             changed |= state.alarm.observe_trouble(ts, reason, detail, (quality, reason) != ("suspect", "spike"), old)
         if changed:
-            out.append(self.alarm())
+            self._announce_reasons(had, out)
+
+    def _count_uptime(self, ts: int, trouble: str | None) -> None:
+        """A soft sensor's estimates are its normal state, and so is a silence that comes every night."""
+        uptime = self.state.uptime
+        if uptime.born is None:
+            uptime.born = ts
+        if (self.rules.sparse and trouble == "missing") or (trouble == "stale" and self.state.silence.excused):
+            trouble = None
+        if trouble and uptime.down is None:
+            uptime.fall(ts, trouble)
+        elif not trouble and uptime.down is not None:
+            uptime.rise(ts)
+
+    def count_trouble(self, ts: int, reason: str, out: list[Event]) -> None:
+        """For a reading whose verdict does not show it."""
+        had = bool(self.state.alarm.causes)
+        if self.state.alarm.observe_trouble(ts, reason):
+            self._announce_reasons(had, out)
 
     def concern(self, ts: int, concern: tuple[str, str] | None, out: list[Event], since: int | None = None) -> None:
         """A reason and a message that hold whatever the single values are like, or None once they do not."""
+        had = bool(self.state.alarm.causes)
         if self.state.alarm.observe_concern(ts, concern, ts if since is None else since):
-            out.append(self.alarm())
+            self._announce_reasons(had, out)
 
     def _stuck_for(self, ts: int) -> str:
         repeats = self.state.judge.repeats
@@ -130,26 +157,70 @@ class Outlet:
             silence.begin(last_ts)
             self.go_stale(last_ts + round(allowed), last_ts, allowed, out)
 
-    def go_stale(self, ts: int, since: int, silent_for: float | None, out: list[Event]) -> None:
+    def go_stale(self, ts: int, since: int, silent_for: float | None, out: list[Event], now: int | None = None) -> None:
+        """`now` is when the source said that it is offline, if it did."""
         silence = self.state.silence
         if not silence.stale:
             silence.stale = True
             self.pass_on(ts, nan, "bad", "stale", out)
             if not silence.excused:
-                self._raise_silence(ts, since, silent_for, out)
+                self._raise_silence(ts, since, silent_for, out, now)
 
-    def _raise_silence(self, ts: int, since: int, silent_for: float | None, out: list[Event]) -> None:
+    def _raise_silence(
+        self, ts: int, since: int, silent_for: float | None, out: list[Event], now: int | None = None
+    ) -> None:
+        self._count_uptime(ts, "stale")
+        had = bool(self.state.alarm.causes)
         if self.state.alarm.observe_silence(ts, since, silent_for):
-            out.append(self.alarm())
+            self._announce_reasons(had, out, now)
+
+    def _announce_reasons(self, had: bool, out: list[Event], offline: int | None = None) -> None:
+        """The alarm's reasons have changed, or the stream is new. `had` says that it had some before."""
+        alarm, silence = self.state.alarm, self.state.silence
+        if alarm.outage is None and not _OUTAGES.isdisjoint(alarm.causes):
+            # The source stopped between the last sound value and the time when the next was due.
+            slack = 1.5 * silence.pause + _TOGETHER
+            if offline is not None:
+                first, slack = float(offline), _TOGETHER
+            else:
+                first = silence.heard - (0 if "stale" in alarm.causes else alarm.ts - alarm.began + silence.pause)
+            name = incident_of((self.rules.pipeline, self.name), alarm.ts, "outage")
+            alarm.outage = self._board.join(Outage(name, first, first + slack))
+        self.announce(out, ("changed" if had else "raised") if alarm.causes else "cleared" if had else "none")
+
+    def announce(self, out: list[Event], change: Change) -> None:
+        alarm = self.state.alarm
+        if _OUTAGES.isdisjoint(alarm.causes):
+            alarm.outage = None
+        self._board.post(self.alarm(), alarm.outage)
+        out.append(replace(self.alarm(), change=change))
 
     def alarm(self) -> Alarm:
-        alarm = self.state.alarm
+        alarm, key = self.state.alarm, (self.rules.pipeline, self.name)
+        if not alarm.causes:
+            return Alarm(*key, alarm.ts, False, (), None, alarm.message(), shelved_until=alarm.shelved_until)
         reasons = tuple(sorted(alarm.causes))
-        message = "; ".join(alarm.causes[reason] for reason in reasons) or "No alarm"
-        offset = alarm.offset if "relation" in reasons else None
-        return Alarm(self.rules.pipeline, self.name, alarm.ts, bool(reasons), reasons, alarm.since, message, offset)
+        return Alarm(
+            *key,
+            alarm.ts,
+            alarm.shelved_until is None,
+            reasons,
+            alarm.since,
+            alarm.message(),
+            alarm.offset if "relation" in reasons else None,
+            alarm.outage.incident if alarm.outage else incident_of(key, alarm.since or alarm.ts, "own"),
+            alarm.acknowledged,
+            alarm.shelved_until,
+        )
 
     def status(self, period: int) -> StreamStatus:
-        return StreamStatus(
-            self.rules.pipeline, self.name, self.rules.algorithm, period, self.state.last, self.alarm(), self.rules.kind
-        )
+        rules, tag = self.rules, self.tag
+        fields = (rules.algorithm, period, self.state.last, self.alarm(), rules.kind, tag.description, tag.unit)
+        return StreamStatus(rules.pipeline, self.name, *fields)
+
+    def health(self, last_ts: int, now: int) -> Health:
+        """Its clock has gone on since its last value as the silence clock has."""
+        state, tag = self.state, self.tag
+        ts = max(last_ts + max(now - state.silence.heard, 0), state.last.ts if state.last else 0)
+        verdict = assess(state.alarm, state.uptime, ts)
+        return Health(self.rules.pipeline, self.name, tag.description, tag.unit, *verdict)

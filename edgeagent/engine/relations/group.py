@@ -7,6 +7,7 @@ from msgspec import Struct
 from edgeagent import codec
 from edgeagent.engine.events import Dropped, Event, Notice, Sample
 from edgeagent.engine.relations.crosscheck import Crosscheck, CrosscheckState
+from edgeagent.engine.relations.dispute import TRUCE, Dispute
 from edgeagent.engine.runner import Runner
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.stream import StreamState
@@ -53,6 +54,11 @@ class Group(Runner):
     def testimony(self) -> tuple[list[list[str]], str]:
         return [], "None: under `inputs`, the model itself relates the signals"
 
+    def believe(self, stream: Stream) -> None:
+        super().believe(stream)
+        if "relation" in stream.state.alarm.causes:  # the plant has changed, so the relations are left to be learned
+            self.crosscheck.state.disputes[:] = [Dispute(truce=TRUCE) for _ in self.streams]
+
     def relearn(self) -> None:
         super().relearn()
         self.crosscheck = Crosscheck(self.streams, CrosscheckState.fresh(len(self.streams)))
@@ -65,7 +71,7 @@ class Group(Runner):
         last = pace.clock.ts
         if sample.source == "dead":
             if last is not None:
-                stream.go_stale(sample.ts, sample.ts, None, out)
+                stream.go_stale(sample.ts, sample.ts, None, out, now)
             return
         if is_stale_copy(sample, None if last is None else last - pace.offset):
             out.append(Dropped(self.plan.name, stream.name, "retained"))

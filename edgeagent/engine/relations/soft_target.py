@@ -42,6 +42,6 @@ class Target(Struct):
             if scale.count < _YOUNG and not continuous:
                 scale.resolution = min(scale.resolution, 3 * sigma)
         learned = stream.take(ts, raw, fault, forecast, model, out)
-        if fault == "missing" and stream.state.alarm.observe_trouble(ts, fault):
-            out.append(stream.alarm())
+        if fault == "missing":
+            stream.count_trouble(ts, fault, out)
         return learned

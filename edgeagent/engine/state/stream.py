@@ -9,6 +9,7 @@ from edgeagent.engine.events import Clean
 from edgeagent.engine.kinds import Nature
 from edgeagent.engine.output.alarm import AlarmState
 from edgeagent.engine.output.fallback import Fallback, Horizon
+from edgeagent.engine.output.health import Uptime
 from edgeagent.engine.timing.silence import Silence
 from edgeagent.engine.verdict.phases import Judge
 
@@ -23,6 +24,7 @@ class StreamState:
     total: Total = field(default_factory=Total)
     rate: Rate = field(default_factory=Rate)
     alarm: AlarmState = field(default_factory=AlarmState)
+    uptime: Uptime = field(default_factory=Uptime)
     silence: Silence = field(default_factory=Silence)
     unlearn: bool = False  # a young model has been taught what is now known for a fault code
     run: int = 0

@@ -292,6 +292,24 @@ class Judge:
         self.low, self.high = self.shown()
         return Verdict("good", "step" if moved else None, moved)
 
+    def accept(self, ts: int, value: float, spikes: bool) -> None:
+        """An operator has said that the doubted readings, of which this is the last, were true."""
+        phase = self.phase
+        if isinstance(phase, Learning):
+            return
+        if isinstance(phase, Stuck):
+            if self.repeats.stuck:
+                self.repeats.allow()
+            self.flicker.longest, self.flicker.lively = max(self.flicker.longest, self.flicker.run), False
+        elif isinstance(phase, Erratic):
+            self.low, self.high, self.spells = min(self.low, phase.low), max(self.high, phase.high), TUNING.habit
+            self.record.vouch(self.high - self.low)
+            self._resume(value, phase.noise)
+        if spikes:
+            self.record.vouch(abs(value - self.last))
+        self.believe(ts, value)
+        self.low, self.high = self.shown()
+
     def disown(self, code: float, value: float) -> None:
         """What was taken for a reading has proved a fault code. The signal is at `value`."""
         self.last, noise = value, self.scale.gate(1.0)

@@ -30,6 +30,7 @@ class Pending(Struct):
 class Record:
     past: list[Surprise] = field(default_factory=list)
     pending: Pending | None = None  # further surprises while it waits belong to the same event
+    vouched: float = 0.0  # the largest surprise that an operator has said was real
 
     def open(self, ts: int, reading: float, estimate: float) -> None:
         self.pending = self.pending or Pending(ts, reading, estimate)
@@ -47,8 +48,15 @@ class Record:
         self.past.append(Surprise(ts, error, real))
         del self.past[: -TUNING.memory]
 
+    def vouch(self, size: float) -> None:
+        """For surprises up to that size, and for the latest spikes."""
+        spikes = [abs(each.error) for each in self.past[-TUNING.repeats :] if not each.real]
+        self.vouched = max(self.vouched, size, *spikes)
+
     def votes(self, error: float) -> tuple[int, int]:
         """How many surprises of about this size were spikes, and how many were real."""
+        if abs(error) < 2 * self.vouched:
+            return 0, TUNING.memory
         least, most = abs(error) / TUNING.likeness, abs(error) * TUNING.likeness
         alike = [earlier.real for earlier in self.past if least <= abs(earlier.error) <= most]
         return alike.count(False), alike.count(True)

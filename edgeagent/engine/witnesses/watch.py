@@ -129,6 +129,13 @@ class Watch:
         state.sets, state.pending, state.errors, state.finding = [], [], [[], []], None
         state.lack, state.wait, state.mute, state.beyond, state.lean = "young", 0, 0, 0, 0.0
 
+    def overrule(self) -> None:
+        """The finding was wrong, so the relation has changed. It is learned anew from here on."""
+        if self.state.finding:
+            blocks = self.state.blocks
+            blocks.spoiled = [(blocks.open - len(blocks), blocks.open - TUNING.smooth)]
+            self.dismiss()
+
     def _take_turn(self, period: int) -> None:
         state, blocks, panel = self.state, self.state.blocks, self.panel
         panel.sketch(self.name)

@@ -1,6 +1,7 @@
 // The status page. The chosen stream is in the address after #, so that it can be bookmarked.
 
 const POLL_MS = 2000;
+const STATUSES = { failure: "failure", check: "shelved", out_of_spec: "out of spec", maintenance: "needs a look" };
 const start = JSON.parse(byId("start").textContent);
 const clock = clockIn();
 const view = { page: 0, chosen: null, chart: null, witnesses: null, latest: 0, timer: null };
@@ -19,12 +20,32 @@ function fill(id, children) {
   if (fresh.innerHTML !== byId(id).innerHTML) byId(id).replaceChildren(...children);
 }
 
-function row(stream, ...cells) {
-  const link = Object.assign(element("a", "", stream.stream), { href: address(stream) });
-  const made = element("tr", "", element("td", "", link, element("small", "", stream.pipeline)), ...cells);
+// `link` names the stream, and `lines` go under it.
+function row(stream, label, lines, ...cells) {
+  const link = Object.assign(element("a", "", label), { href: address(stream) });
+  const made = element("tr", "", element("td", "", link, ...lines.filter(Boolean)), ...cells);
   made.dataset.href = address(stream);
   made.setAttribute("aria-current", view.chosen != null && address(stream) === address(view.chosen));
   return made;
+}
+
+const withUnit = (text, unit) => (unit && text !== "–" ? `${text} ${unit}` : text);
+const aside = (...parts) => element("small", "", parts.filter(Boolean).join(" · "));
+
+function streamRow(it) {
+  const { status, availability, reason } = it.health;
+  const state = status === "ok" ? verdict(it.last) : badge(status, STATUSES[status]);
+  const why = status !== "ok" && element("p", "why", reason);
+  const sound = availability < 0.995 && `${Math.round(100 * availability)}% sound`;
+  const value = element("small", "", withUnit(figure(it.last?.value, 5), it.unit));
+  return row(it, it.stream, [aside(it.description, it.pipeline, sound), why], element("td", "number", state, value));
+}
+
+function incidentRow(it, writable) {
+  const lines = [it.streams === 1 && element("p", "why", it.message), aside(`since ${clock(it.since)}`, it.advice)];
+  const state = it.acknowledged ? badge("learning", "acknowledged") : badge("alarm", it.reasons.join(", "));
+  const buttons = element("div", "actions", ...(writable ? incidentActions(it) : []));
+  return row(it, it.streams === 1 ? it.stream : it.title, [...lines, buttons], element("td", "number", state));
 }
 
 function showLink(tone, state, problem) {
@@ -32,39 +53,32 @@ function showLink(tone, state, problem) {
   Object.assign(byId("problem"), { hidden: !problem, textContent: problem ?? "" });
 }
 
-function showOverview({ version, link, qualities, alarming, alarms, streams, found, page, pages }) {
+function showOverview({ version, link, qualities, statuses, incidents, alarms, streams, found, page, pages }) {
   byId("client").textContent = `${link.client_id} · ${version}`;
   byId("broker").textContent = link.broker;
   if (link.ready) showLink("good", "connected", link.problem);
   else if (link.connected) showLink("suspect", "connected, not ready", link.problem);
   else showLink("alarm", "disconnected", link.problem ?? "Not connected to the broker. The agent keeps trying.");
-  document.title = alarming ? `(${count(alarming)}) edgeagent` : "edgeagent";
+  document.title = incidents ? `(${count(incidents)}) edgeagent` : "edgeagent";
+  view.writable = link.writable;
+  byId("token").hidden = !link.writable;
 
-  const sum = (...names) => names.reduce((total, name) => total + (qualities[name] ?? 0), 0);
-  const total = sum(...Object.keys(qualities));
+  const total = Object.values(statuses).reduce((sum, n) => sum + n, 0);
   const tiles = [
-    ["alarm", alarming, alarming === 1 ? "active alarm" : "active alarms"],
+    ["alarm", incidents, incidents === 1 ? "incident" : "incidents"],
+    ...Object.entries(STATUSES).map(([status, label]) => [status, statuses[status] ?? 0, label]),
+    ["learning", qualities.learning ?? 0, "learning"],
     ["", total, total === 1 ? "stream" : "streams"],
-    ["good", sum("good"), "good now"],
-    ["learning", sum("learning"), "learning"],
-    ["doubted", sum("suspect", "corrected", "estimated"), "uncertain"],
-    ["bad", sum("bad"), "bad"],
   ];
   fill("tiles", tiles.map(([tone, n, label]) => element("div", `tile ${n ? tone : ""}`, element("b", "", count(n)), label)));
 
-  byId("alarms").hidden = !alarming;
-  byId("more-alarms").textContent = alarming > alarms.length ? `the newest ${alarms.length}; all are first in the list` : "";
-  fill("alarm-rows", alarms.map((alarm) => row(
-    alarm,
-    element("td", "", badge("alarm", alarm.reasons.join(", "))),
-    element("td", "", alarm.message),
-    element("td", "number muted", `since ${clock(alarm.since ?? alarm.ts)}`),
-  )));
-
-  fill("stream-rows", streams.map((it) => row(
-    it,
-    element("td", "number", figure(it.last?.value, 5)),
-    element("td", "", it.alarm.active ? badge("alarm", it.alarm.reasons[0]) : verdict(it.last)),
+  byId("alarms").hidden = !incidents;
+  byId("more-alarms").textContent = incidents > alarms.length ? `${alarms.length} of ${count(incidents)}` : "";
+  fill("alarm-rows", alarms.map((it) => incidentRow(it, link.writable)));
+  fill("stream-rows", streams.map(streamRow));
+  byId("notes").hidden = !link.notes?.length;
+  fill("note-rows", (link.notes ?? []).map((note) => element(
+    "tr", "", element("td", "", note.message, aside(note.topic, note.reason)), element("td", "number muted", count(note.count)),
   )));
   const none = total ? "No stream matches" : `No values yet.${link.ready ? " Check the pipelines' topics." : ""}`;
   byId("found").textContent = found ? `${count(found)} found` + (pages > 1 ? `, page ${page + 1} of ${count(pages)}` : "") : none;
@@ -77,18 +91,21 @@ function showDetail(detail) {
   byId("detail").hidden = !view.chosen;
   if (!view.chosen) return;
   byId("name").textContent = view.chosen.stream;
-  byId("pipeline").textContent = `pipeline ${view.chosen.pipeline}`;
+  byId("pipeline").textContent = [detail?.status.description, `pipeline ${view.chosen.pipeline}`].filter(Boolean).join(" · ");
+  fill("actions", detail && view.writable ? streamActions(detail.status) : []);
   byId("chart").hidden = !detail;
   byId("comparison").hidden = !detail?.comparison.length || typeof uPlot === "undefined";
   if (!detail) return fill("facts", [element("dd", "", "The agent has no such stream.")]);
 
-  const { status: { algorithm, kind, last, alarm }, period, model, witnesses, testimony, comparison, forecast, points } = detail;
+  const { status: { algorithm, kind, unit, last, alarm }, period, model, witnesses, testimony, comparison, forecast, points } = detail;
   const facts = [];
   if (last) {
     const raw = last.raw == null || last.raw === last.value ? "" : `, read as ${figure(last.raw)}`;
-    facts.push(["latest", `${figure(last.value)}${raw} at ${clock(last.ts)} `, verdict(last), ` ${last.reason ?? ""}`]);
+    facts.push(["latest", `${withUnit(figure(last.value), unit)}${raw} at ${clock(last.ts)} `, verdict(last), ` ${last.reason ?? ""}`]);
   }
-  if (alarm.active) facts.push(["alarm", `${alarm.message}, since ${clock(alarm.since ?? alarm.ts)}`]);
+  const seen = alarm.acknowledged ? "; acknowledged" : "";
+  if (alarm.reasons.length) facts.push(["alarm", `${alarm.message}, since ${clock(alarm.since ?? alarm.ts)}${seen}`]);
+  if (alarm.shelved_until) facts.push(["shelved", `until ${clock(alarm.shelved_until)}`]);
   if (forecast?.value.length) {
     const [value, lower, upper] = [forecast.value, forecast.lower, forecast.upper].map((it) => figure(it.at(-1), 5));
     facts.push(["forecast", `${value} (${lower} to ${upper}) at ${clock(forecast.ts + forecast.value.length * forecast.period)}`]);
@@ -106,7 +123,7 @@ function showDetail(detail) {
 
   if (typeof uPlot === "undefined") return fill("chart", [element("p", "muted", start.hint)]);
   view.chart ??= new Chart(byId("chart"), { latest: 200 });
-  const alarms = alarm.active ? [[alarm.since ?? alarm.ts, null]] : [];
+  const alarms = alarm.reasons.length ? [[alarm.since ?? alarm.ts, null]] : [];
   view.chart.show(points, { forecast, alarms });
   if (!comparison.length) return;
   view.witnesses ??= new Chart(byId("witnesses"), { witnesses: true });
@@ -158,7 +175,9 @@ byId("previous").onclick = () => turnTo(view.page - 1);
 byId("next").onclick = () => turnTo(view.page + 1);
 document.addEventListener("click", (event) => {
   const href = event.target.closest("tr")?.dataset.href;
-  if (href && !event.target.closest("a")) location.hash = href;
+  if (!href || event.target.closest(".actions")) return;
+  if (!event.target.closest("a")) location.hash = href;
+  if (matchMedia("(max-width: 900px)").matches) byId("detail").scrollIntoView({ behavior: "smooth" });
 });
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 addEventListener("hashchange", choose);
