@@ -14,7 +14,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 from openpyxl import Workbook
+from pyarrow import parquet
 
 # A child's peak memory is read from /proc, since getrusage would include that of its parent.
 MEASURE = """
@@ -68,12 +70,17 @@ def workbook(path, rows):
     book.save(path)
 
 
+def columnar(path, rows):
+    parquet.write_table(pa.table(dict(zip(("ts", "flow"), map(list, zip(*rows, strict=True)), strict=True))), path)
+
+
 LAYOUTS = {
     "tidy CSV": tidy,
     "newest row first": newest_first,
     "gzip, UTF-16, `14.03.2025;08:00:00;41,7`": continental,
     "long, one tag after another": tag_by_tag,
     ".xlsx": workbook,
+    "Parquet": columnar,
 }
 
 
@@ -96,6 +103,7 @@ def main():
         path, report = Path(folder, "data"), options.report or Path(folder, "report.html")
         cases = [(f"reading only: {name}", write, (READ, path)) for name, write in LAYOUTS.items()]
         cases.append(("`replay --report`, tidy CSV", tidy, (REPLAY, "replay", path, "--report", report)))
+        cases.append(("`replay`, Parquet in and out", columnar, (REPLAY, "replay", path, "--out", f"{path}.parquet")))
         for name, write, command in cases:
             costs = []
             for part in (few, rows):

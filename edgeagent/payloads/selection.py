@@ -106,8 +106,7 @@ class Selection:
         if target.due:
             decoded.reject("no_reading" if type(value) is bool else "not_a_number", why_no_number(value))
             return None
-        # In bad quality, text may stand in for a number.
-        if self.past.others.get(target.stream) != 0 and (status != "bad" or type(value) is bool):
+        if self.past.others.get(target.stream) != 0 and not _stands_for_a_number(value, status):
             self._remember(self.past.others, target.stream, 0)
         if not target.skip:
             target.skip = explain(path, value)
@@ -186,6 +185,11 @@ class Selection:
                 words = f"input `{self._key}` is not among {some}; give it a `field` if it should be"
                 decoded.notes.append(Note("input", words))
         return []
+
+
+def _stands_for_a_number(value: str | bool, status: Status) -> bool:
+    """As `n/a` may, or any text of bad quality."""
+    return isinstance(value, str) and (status == "bad" or (value != "" and is_missing(value, due=True)))
 
 
 def _is_worded(reading: Reading) -> bool:

@@ -59,7 +59,8 @@ def label(header: Header, column: int) -> str:
 def find_layout(
     header: Header, kinds: list[Kind], timings: list[Timing], rows: Iterable[Line], account: Account
 ) -> Layout:
-    free = [at for at in range(len(kinds)) if not any(at in timing.columns for timing in timings)]
+    timed = {at for timing in timings for at in timing.columns}
+    free = [at for at in range(len(kinds)) if at not in timed]
     unused = {at: "other times" for at in free if kinds[at] in ("date", "clock") or _is_epoch(header, at)}
     schemes = {at: scheme for at in free if (scheme := _quality_scheme(header, at))}
     free = [at for at in free if at not in unused and at not in schemes]

@@ -9,13 +9,13 @@ from pyarrow import csv, parquet, types
 
 from edgeagent.recordings.account import Account, listed, quoted
 
-_CELLS = 100_000  # in a batch
+_CELLS = 20_000  # in a batch
 _BUFFER = 1 << 16  # bytes read ahead in each column
 
 
 def copy_rows(path: Path, target: Path, account: Account) -> None:
     try:
-        with parquet.ParquetFile(path, buffer_size=_BUFFER, coerce_int96_timestamp_unit="ms") as file:
+        with parquet.ParquetFile(path, buffer_size=_BUFFER, pre_buffer=False, coerce_int96_timestamp_unit="ms") as file:
             _copy(file, target, account)
     except (pa.ArrowException, OSError, ValueError) as error:
         problem = " ".join(str(error).split())[:200]

@@ -193,7 +193,7 @@ def _stated_zone(header: Header, timing: Timing, hints: Hints) -> tuple[int | No
     """A fixed offset or a zone that the time column's name, its unit or a line about the zone gives."""
     texts = []
     for line, cells in header.above:
-        if re.search(r"(?i)time ?zone|zeitzone", whole := " ".join(cells)) and line != header.line:
+        if line != header.line and re.search(r"(?i)time ?zone|zeitzone", whole := " ".join(cells[:50])):
             texts.append(whole)
         elif header.line and line >= header.line:
             texts += [cell_at(cells, column) for column in timing.columns]

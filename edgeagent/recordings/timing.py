@@ -53,9 +53,9 @@ def column_kinds(header: Header) -> list[Kind]:
     samples = [column_cells(header, column)[:40] or [""] for column in range(len(header.names))]
     kinds = [Counter(map(kind, cells)).most_common(1)[0][0] for cells in samples]
     # 18.05.04 may be either. Beside another column of dates, the one that changes more is the time of day.
-    dated = [column for column, found in enumerate(kinds) if found == "date"]
+    dated = {column for column, found in enumerate(kinds) if found == "date"}
     for column in dated:
-        beside = [(len(set(samples[other])), other) for other in dated if abs(other - column) == 1]
+        beside = [(len(set(samples[other])), other) for other in (column - 1, column + 1) if other in dated]
         dotted = beside and (len(set(samples[column])), column) > min(beside) and _most(samples[column], is_clock)
         if dotted or _most(samples[column], _DAY_ZERO.search):
             kinds[column] = "clock"

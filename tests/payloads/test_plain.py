@@ -215,3 +215,10 @@ def test_a_unit_outlasts_a_restart_until_the_tag_list_gives_another():
 def test_lists_count_towards_the_limit_on_fields():
     routed = route({"a": [1, 2], "b": [3, 4], "c": 5}, via=router(capacity={"max_fields": 3}))
     assert ([value for *_, value in readings(routed)], reasons(routed)) == ([1, 2, 5], ["long_list"])
+
+
+@pytest.mark.parametrize(("before", "expected"), [("n/a", [("t/a", None, None)]), ("auto", []), ("", [])])
+def test_null_is_a_missing_reading_unless_the_field_holds_text(before, expected):
+    via = router()
+    route({"a": before}, via=via)
+    assert readings(route({"a": None}, via=via)) == expected

@@ -1,7 +1,7 @@
 """What overheard messages hold under each name, and what a row of the tag list should say of it."""
 
 import re
-from math import isfinite
+from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -19,6 +19,7 @@ _HEARTBEAT = re.compile(
     r"(.* )?(heart ?beat|keep ?alive|watchdog|uptime|lwt|last seen|(msg|message|mqtt) (count|no))( .*)?"
     r"|hb|alive|online|connected|tick|f ?cnt|seq(uence)?( ?(no|num|number))?"
 )
+_TIME_WORDS = {"time", "timestamp", "ts", "epoch", "date", "seen"}
 _UNIT_KEYS = ("unit", "units", "uom", "u", "engunit", "engunits", "unitofmeasurement")
 
 
@@ -33,13 +34,15 @@ class Field(Struct):
     bare: bool  # it is the whole payload, or its `value`
     numbers: int = 0
     whole: bool = True  # whether the numbers all are
-    clock: bool = True  # whether they all tell the time
+    clock: bool = True  # whether they all tell the present time
+    least: float = inf
     other: str | None = None  # what else it has held
     unit: str | None = None
 
     def row(self, name: str) -> Row | None:
         last = name.rpartition("/")[2]
-        if is_heartbeat(last) or (self.numbers and self.clock):
+        dated = self.least >= 1e9 and not _TIME_WORDS.isdisjoint(words(last))
+        if is_heartbeat(last) or (self.numbers and (self.clock or dated)):
             return Row(why_not="a heartbeat or a clock")
         if is_identifier(last) and self.whole and (self.numbers or self.other):
             return Row(why_not="an identifier")
@@ -82,6 +85,7 @@ class Census:
             value = float(value) if type(value) is int and value.bit_length() < 64 else value
         if type(value) is float and isfinite(value):
             field.numbers += 1
+            field.least = min(field.least, value)
             field.whole &= value.is_integer()
             field.clock &= min(abs(value - arrival), abs(1000 * value - arrival)) < 2 * DAY
         elif type(value) is bool or (isinstance(value, str) and read_state(value) is not None):

@@ -64,6 +64,11 @@ def recognise(payloads: list[bytes]) -> Layout:
     return Layout("json", None if mapping == Mapping() else mapping)
 
 
+def is_writable(text: str) -> bool:
+    """Whether a configuration may hold it. The replacement character would pass for a file in the wrong encoding."""
+    return text.isprintable() and "\ufffd" not in text
+
+
 def _vendor(document: Any) -> Format | None:
     if type(document) is str:
         lines = Decoded(0, _LIMITS.max_fields)
@@ -154,12 +159,12 @@ def _find(
 
 def _leaves(record: Record) -> Iterator[tuple[str, Any]]:
     for key, value in islice(record.items(), 200):
-        if not key.isprintable():
+        if not is_writable(key):
             continue
         if type(value) is not dict or _is_status(value):
             yield key, value
         elif key.isidentifier():
-            members = (it for it in islice(value.items(), 200) if it[0].isprintable())
+            members = (it for it in islice(value.items(), 200) if is_writable(it[0]))
             yield from ((f"{key}.{inner}", it) for inner, it in members if type(it) is not dict or _is_status(it))
 
 

@@ -21,7 +21,7 @@ from edgeagent.payloads import sparkplug
 from edgeagent.payloads.decoders import make_decoder
 from edgeagent.payloads.discover.census import Census, Row, is_heartbeat
 from edgeagent.payloads.discover.filters import cover, exclusions, patterns
-from edgeagent.payloads.discover.recognise import Layout, recognise
+from edgeagent.payloads.discover.recognise import Layout, is_writable, recognise
 from edgeagent.payloads.naming import spellings
 from edgeagent.payloads.origins import spans
 from edgeagent.payloads.readings import Decoded, Refusal, excerpt
@@ -86,7 +86,7 @@ def survey(messages: Iterable[Message], within: str) -> Survey:
     for message in messages:
         levels = message.topic.split("/")
         if levels[0] != sparkplug.NAMESPACE:
-            if message.payload and not is_own(message.topic):
+            if message.payload and not is_own(message.topic) and "\ufffd" not in message.topic:
                 by_topic[message.topic].append(message)
         elif len(levels) > 3:
             group = f"{sparkplug.NAMESPACE}/{levels[1]}/#"
@@ -156,7 +156,7 @@ def _telling_key(messages: list[Decoded], name_by: tuple[str, ...]) -> str | Non
         if look.add(list(spans(decoded)), lambda span, path: (span.base("", name_by), path)):
             break
     key = look.conclude()
-    return key if key and key.isprintable() and key not in name_by else None
+    return key if key and is_writable(key) and key not in name_by else None
 
 
 def _problem(layout: Layout, message: Message) -> str:
@@ -198,7 +198,7 @@ def _for_sparkplug(filter: str, messages: list[Message]) -> Proposal:
 
 def _can_be_written(name: str, row: Row | None) -> bool:
     """A name's own `*` would be a wildcard."""
-    return "*" not in name.removesuffix("/*") and (name + ((row and row.unit) or "")).isprintable()
+    return "*" not in name.removesuffix("/*") and is_writable(name + ((row and row.unit) or ""))
 
 
 def _propose(pipeline: Pipeline, named: dict[str, Row | None], messages: list[Message], zoneless: bool) -> Proposal:

@@ -57,8 +57,7 @@ class Metrics(Struct):
                 continue
             datatype = metric.datatype or self.types.get(name) or _EVIDENT.get(carrier)
             if datatype is None:
-                if carrier in _NUMBERS:
-                    out.reject("no_birth", f"the type of {excerpt(name)} is in no birth that was heard; see `rebirth`")
+                out.reject("no_birth", f"the type of {excerpt(name)} is in no birth that was heard; see `rebirth`")
                 continue
             self.types[name] = datatype
             if out.scopes is not None:
