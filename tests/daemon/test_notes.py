@@ -4,28 +4,29 @@ import time
 
 from edgeagent.daemon.metrics import Metrics
 from edgeagent.daemon.notes import Notes
+from edgeagent.daemon.processor import Processor
 from edgeagent.payloads.readings import Note
-from tests.support.payloads import route, router
+from tests.support.payloads import config, route
 
 
 def test_a_filter_that_brings_nothing_for_five_minutes_of_listening(caplog):
-    via = router({"topic": "plant/#"}, {"topic": "plnat/#"}, {"topic": "plant/a", "include": ["flw"]})
-    route({"flow": 1}, "plant/a", via)
+    processor = Processor(config({"topic": "plant/#"}, {"topic": "plnat/#"}, {"topic": "plant/a", "include": ["flw"]}))
+    route({"flow": 1}, "plant/a", processor.router)
     notes, start = Notes(Metrics()), time.monotonic()
-    notes.tend(start + 1000, via, subscribed=False)
-    notes.tend(start + 1299, via, subscribed=True)
+    notes.tend(start + 1000, processor, subscribed=False)
+    notes.tend(start + 1299, processor, subscribed=True)
     assert notes.listed() == []
 
     for second in (1301, 1303):
-        notes.tend(start + second, via, subscribed=True)
+        notes.tend(start + second, processor, subscribed=True)
     misspelt, narrow = notes.listed()
     assert (misspelt["topic"], misspelt["reason"]) == ("plnat/#", "idle")
     assert misspelt["message"].startswith("pipeline q: no message has matched")
     assert "`include`" in narrow["message"]
     assert [it.levelname for it in caplog.records] == ["WARNING"] * 2
 
-    route("1", "plnat/a", via)
-    notes.tend(start + 1305, via, subscribed=True)
+    route("1", "plnat/a", processor.router)
+    notes.tend(start + 1305, processor, subscribed=True)
     assert notes.listed() == [narrow]
 
 
@@ -46,5 +47,5 @@ def test_a_note_goes_when_it_has_not_come_for_a_day():
     notes.note("t", [Note("text", "mended"), Note("text", "lasting")])
     for day in (1, 2):
         notes.note("t", [Note("text", "lasting")])
-        notes.tend(start + day * 86_401, router(), subscribed=False)
+        notes.tend(start + day * 86_401, Processor(config()), subscribed=False)
     assert [it["message"] for it in notes.listed()] == ["lasting"]
