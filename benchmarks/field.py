@@ -12,7 +12,7 @@ import numpy as np
 
 from edgeagent.engine.events import Alarm, Clean
 from edgeagent.replay.feeds import Feed
-from edgeagent.replay.run import replay
+from edgeagent.replay.run import new_engine, replay
 from edgeagent.times import from_datetime
 from tests.support.data import DATA
 from tests.support.engine import field, make_config
@@ -45,7 +45,7 @@ def events_of(entry, **settings):
     table = _table(entry["file"])
     rows = [(_time(row.pop("ts")), [(tag, float(cell), False) for tag, cell in row.items() if cell]) for row in table]
     feeds = {tag: [Feed("p", tag, (), 0)] for tag in table[0]}
-    for _, events in replay(make_config(**{"horizon": 0} | settings), rows, feeds, counted=False):
+    for _, events in replay(new_engine(make_config(**{"horizon": 0} | settings)), rows, feeds, counted=False):
         yield from events
 
 

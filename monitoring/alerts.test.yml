@@ -202,3 +202,44 @@ tests:
           - exp_labels: {job: edgeagent, severity: info, pipeline: flow}
             exp_annotations:
               summary: "Streams in alarm in flow: 1000. The status page lists them."
+
+  - name: alarms that are acknowledged within hours pass
+    interval: 1m
+    input_series:
+      - {series: 'edgeagent_alarms_unacknowledged{job="edgeagent", pipeline="flow"}', values: 2x100 0x10 3x300}
+      - {series: 'edgeagent_incidents_open{job="edgeagent"}', values: 1x420}
+    alert_rule_test:
+      - {alertname: EdgeagentUnattended, eval_time: 5h}
+      - alertname: EdgeagentUnattended
+        eval_time: 6h
+        exp_alerts:
+          - exp_labels: {job: edgeagent, severity: warning}
+            exp_annotations:
+              summary: "Alarms that nobody has acknowledged for hours: 3. `edgeagent alarms` lists the incidents."
+
+  - name: one failed sensor of four is not most of them
+    interval: 1m
+    input_series:
+      - {series: 'edgeagent_health_streams{job="edgeagent", pipeline="flow", status="failure"}', values: 1x40 3x40}
+      - {series: 'edgeagent_health_streams{job="edgeagent", pipeline="flow", status="ok"}', values: 3x40 1x40}
+    alert_rule_test:
+      - {alertname: EdgeagentSensorsFailed, eval_time: 40m}
+      - alertname: EdgeagentSensorsFailed
+        eval_time: 75m
+        exp_alerts:
+          - exp_labels: {job: edgeagent, pipeline: flow, severity: warning}
+            exp_annotations:
+              summary: "75% of the sensors of flow have failed. Check their source."
+
+  - name: one failed attempt passes; an address that stays dead alerts
+    interval: 1m
+    input_series:
+      - {series: 'edgeagent_notifications_total{job="edgeagent", result="failed"}', values: 0 1x40 2+1x40}
+    alert_rule_test:
+      - {alertname: EdgeagentCannotNotify, eval_time: 25m}
+      - alertname: EdgeagentCannotNotify
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {job: edgeagent, result: failed, severity: warning}
+            exp_annotations:
+              summary: "An address takes no notifications. Try `edgeagent notify`."

@@ -1,4 +1,4 @@
-# Alerts on the agent's health, and one for each pipeline on its sensors. docs/monitoring.md explains them.
+# Alerts on the agent's health, and a few on its sensors. docs/monitoring.md explains them.
 groups:
   - name: edgeagent
     rules:
@@ -53,7 +53,7 @@ groups:
       - alert: EdgeagentRejecting
         expr: |
           sum without (reason) (
-            rate(edgeagent_messages_rejected_total{reason!~"duplicate|retained|redelivered|superseded|stream_limit"}[15m])
+            rate(edgeagent_messages_rejected_total{reason!~"duplicate|retained|redelivered|superseded|stream_limit|long_list"}[15m])
           ) / rate(edgeagent_messages_received_total[15m]) > 0.05
         for: 15m
         labels: {severity: warning}
@@ -107,3 +107,26 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "Streams in alarm in {{ $labels.pipeline }}: {{ $value }}. The status page lists them."
+
+      - alert: EdgeagentUnattended
+        expr: sum without (pipeline) (edgeagent_alarms_unacknowledged) > 0 and edgeagent_incidents_open > 0
+        for: 4h
+        labels: {severity: warning}
+        annotations:
+          summary: "Alarms that nobody has acknowledged for hours: {{ $value }}. `edgeagent alarms` lists the incidents."
+
+      - alert: EdgeagentSensorsFailed
+        expr: |
+          sum without (status) (edgeagent_health_streams{status="failure"}) / sum without (status) (edgeagent_health_streams)
+            > 0.5
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the sensors of {{ $labels.pipeline }} have failed. Check their source."
+
+      - alert: EdgeagentCannotNotify
+        expr: increase(edgeagent_notifications_total{result="failed"}[15m]) > 0
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: "An address takes no notifications. Try `edgeagent notify`."

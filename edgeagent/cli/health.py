@@ -20,7 +20,7 @@ def command(path: Path, state_dir: Path | None, form: str) -> None:
     """Which sensors need you: the streams, worst first. Works beside a running daemon."""
     from edgeagent.config.tags import described_as
     from edgeagent.daemon.desk import Request
-    from edgeagent.replay.writers import _as_text as as_text
+    from edgeagent.replay.writers import as_text
 
     saved = find_saved(path, state_dir)
     rows = saved.ask(Request("streams")) if saved else []

@@ -1,11 +1,11 @@
 """`edgeagent replay`"""
 
-import codecs
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Any
 
 import click
 
+from edgeagent.cli._reading import hints_from, reading_options
 from edgeagent.errors import UserError
 
 _FILE = click.Path(path_type=Path, readable=False)
@@ -35,32 +35,14 @@ _DASH = Path("-")
     help="Write there, not to standard output. A name in .csv, .jsonl or .parquet sets the default format.",
 )
 @click.option("--report", type=_FILE, metavar="FILE.html", help="Also write a report with charts, as one file.")
-@click.option(
-    "--missing",
-    type=float,
-    multiple=True,
-    metavar="NUMBER",
-    help="A value that stands for no reading, such as -9999. May be repeated.",
-)
-@click.option("--timezone", metavar="ZONE", help="The plant's, such as Europe/Rome, in place of the configuration's.")
-@click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 03/04/26.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Which mark comes before the decimals.")
-@click.option("--encoding", metavar="NAME", help="The file's, such as cp1251, if it is not UTF-8 or UTF-16.")
-@click.option("--time-column", metavar="NAME", help="The column of times, by its name or its number.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@reading_options
 def command(
     data: Path,
     config_path: Path | None,
     form: str | None,
     out: Path | None,
     report: Path | None,
-    missing: tuple[float, ...],
-    timezone: str | None,
-    date_order: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    time_column: str | None,
-    sheet: str | None,
+    **reading: Any,
 ) -> None:
     """Run a recorded file through the engine.
 
@@ -70,36 +52,19 @@ def command(
     """
     from msgspec.structs import replace
 
-    from edgeagent.recordings.account import Hints
+    from edgeagent.recordings.tag_list import load_config
     from edgeagent.replay.feeds import DEFAULT
     from edgeagent.replay.session import replay_file
 
     data, out = Path("/dev/stdin") if data == _DASH else data, None if out == _DASH else out
-    _check_names(timezone, encoding)
     _check_kinds(out, report)
     _check_targets({"DATA": data, "-c": config_path, "--out": out, "--report": report})
-    config = DEFAULT
-    if config_path:
-        from edgeagent.config.load import load
-
-        config = load(config_path, resolve_env=False)
-    config = replace(config, timezone=timezone or config.timezone)
-    mark = {"point": ".", "comma": ","}.get(decimal or "")
-    hints = Hints(config.timezone, date_order, mark, encoding, sheet, time_column, missing)
+    config = load_config(config_path, resolve_env=False) if config_path else DEFAULT
+    hints = hints_from(config.timezone, **reading)
+    config = replace(config, timezone=hints.timezone)
     implied = {".csv": "csv", ".jsonl": "jsonl", ".parquet": "parquet"}
     form = form or implied.get(out.suffix.lower() if out else "", "summary")
     replay_file(data, config, hints, form, out, report)
-
-
-def _check_names(timezone: str | None, encoding: str | None) -> None:
-    try:
-        ZoneInfo(timezone or "UTC")
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise UserError(f"--timezone {timezone!r} is unknown: give a name such as Europe/Rome") from None
-    try:
-        "a".encode(codecs.lookup(encoding or "utf-8").name)
-    except (LookupError, ValueError):
-        raise UserError(f"--encoding {encoding!r} is unknown: give a name such as cp1252 or shift_jis") from None
 
 
 def _check_kinds(out: Path | None, report: Path | None) -> None:

@@ -32,7 +32,7 @@ _ONE_OFF_GRACE = 10 * MINUTE  # after which such a stream gives way to a new one
 
 class Engine:
     def __init__(self, config: Config) -> None:
-        self._changes = Changes(self._dump)
+        self._changes = Changes(self.dump)
         self._announced: Sequence[tuple[str, Sample]] = ()
         self._now = 0  # of the last tick
         self._configure(config)
@@ -47,7 +47,7 @@ class Engine:
         self._max_streams = config.capacity.max_streams
         expire_after = config.capacity.expire_after
         self._expire_after = inf if expire_after == "off" else parse_duration(expire_after)
-        self._runners: dict[Key, Runner] = {}
+        self.runners: dict[Key, Runner] = {}
         self._streams = 0
         self._one_offs: list[tuple[int, Key]] = []  # a heap by arrival; entries may be out of date
         # A runner's deadline moves on with each value. Its entry in the heap stays early until it comes to the top.
@@ -60,7 +60,7 @@ class Engine:
     def _look_ahead(self) -> None:
         announced, self._announced = self._announced, ()
         for pipeline, sample in announced:
-            runner = self._runners.get((pipeline, sample.stream))
+            runner = self.runners.get((pipeline, sample.stream))
             with suppress(Exception):  # a failing model is dealt with in its own turn
                 if isinstance(runner, Lone) and runner.would_surprise(sample):
                     self._changes.touch((pipeline, sample.stream))
@@ -69,7 +69,7 @@ class Engine:
     def feed(self, pipeline: str, sample: Sample, now: int) -> list[Event]:
         out: list[Event] = []
         key = (pipeline, "" if pipeline in self._grouped else sample.stream)
-        runner = known = self._runners.get(key)
+        runner = known = self.runners.get(key)
         if runner is None:
             if sample.source == "dead":
                 return out
@@ -106,7 +106,7 @@ class Engine:
 
     def _add(self, key: Key, saved: bytes | None) -> Runner:
         plan = self._plans[key[0]]
-        runner = self._runners[key] = Group(plan, saved) if key[0] in self._grouped else Lone(plan, key[1], saved)
+        runner = self.runners[key] = Group(plan, saved) if key[0] in self._grouped else Lone(plan, key[1], saved)
         self._streams += len(runner.streams)
         return runner
 
@@ -114,13 +114,13 @@ class Engine:
         self._set_timer(key, self._deadline(runner))
         if _is_one_off(runner):
             if len(self._one_offs) > 2 * self._max_streams:
-                self._one_offs = sorted((each.heard(), at) for at, each in self._runners.items() if _is_one_off(each))
+                self._one_offs = sorted((each.heard(), at) for at, each in self.runners.items() if _is_one_off(each))
             heapq.heappush(self._one_offs, (runner.heard(), key))
 
     def _make_room(self, now: int, out: list[Event]) -> bool:
         while self._one_offs and self._one_offs[0][0] + _ONE_OFF_GRACE < now:
             heard, key = heapq.heappop(self._one_offs)
-            runner = self._runners.get(key)
+            runner = self.runners.get(key)
             if runner is not None and _is_one_off(runner) and runner.heard() == heard:
                 out += self.remove(*key)
                 return True
@@ -137,17 +137,17 @@ class Engine:
         return min(runner.deadline(), self._expiry(runner))
 
     def _set_timer(self, key: Key, deadline: float) -> None:
-        self._runners[key].timer = deadline
+        self.runners[key].timer = deadline
         if deadline < inf:
             heapq.heappush(self._timers, (deadline, key))
-        if len(self._timers) > 4 * len(self._runners) + 64:
-            self._timers = sorted((runner.timer, each) for each, runner in self._runners.items() if runner.timer < inf)
+        if len(self._timers) > 4 * len(self.runners) + 64:
+            self._timers = sorted((runner.timer, each) for each, runner in self.runners.items() if runner.timer < inf)
 
     def due(self, now: int) -> bool:
         """Whether `tick` would fire a timeout."""
         while self._timers and self._timers[0][0] < now:
             at, key = self._timers[0]
-            runner = self._runners.get(key)
+            runner = self.runners.get(key)
             if runner is None or runner.timer != at:
                 heapq.heappop(self._timers)
             elif (deadline := self._deadline(runner)) != at:
@@ -164,7 +164,7 @@ class Engine:
         fired: list[Key] = []
         while self.due(now):
             _, key = heapq.heappop(self._timers)
-            runner = self._runners[key]
+            runner = self.runners[key]
             self._changes.touch(key)
             self._guarded(runner, lambda: runner.expire(now, out), out)  # noqa: B023 (called at once)
             runner.timer = inf
@@ -173,7 +173,7 @@ class Engine:
             else:
                 fired.append(key)
         for key in fired:
-            self._set_timer(key, self._deadline(self._runners[key]))
+            self._set_timer(key, self._deadline(self.runners[key]))
         return out
 
     def _guarded(self, runner: Runner, action: Callable[[], None], out: list[Event]) -> None:
@@ -185,9 +185,9 @@ class Engine:
     def finish(self) -> list[Event]:
         """End a replay: let go of whatever waits, then describe every model and rank the streams."""
         out: list[Event] = []
-        for runner in self._runners.values():
+        for runner in self.runners.values():
             self._guarded(runner, lambda: runner.finish(out), out)  # noqa: B023 (called at once)
-        for runner in self._runners.values():
+        for runner in self.runners.values():
             out += filter(None, map(runner.fitted, runner.streams))
         return [*out, *self.health(self._now)]
 
@@ -197,7 +197,7 @@ class Engine:
         Each is encoded when it is pulled, or before it changes again, so the caller may go on feeding the engine.
         """
         for key in self._changes.keys:
-            if runner := self._runners.get(key):
+            if runner := self.runners.get(key):
                 runner.unsaved = False
         return self._changes.snapshot()
 
@@ -206,8 +206,8 @@ class Engine:
         for key in keys:
             self._changes.touch(key)
 
-    def _dump(self, key: Key) -> bytes | None:
-        runner = self._runners.get(key)
+    def dump(self, key: Key) -> bytes | None:
+        runner = self.runners.get(key)
         if runner is None:
             return None
         try:
@@ -244,22 +244,22 @@ class Engine:
 
     def reconfigure(self, config: Config) -> list[Event]:
         """Go on under another configuration, keeping every model that still fits it."""
-        saved = {key: state for key in self._runners if (state := self._dump(key))}
+        saved = {key: state for key in self.runners if (state := self.dump(key))}
         self._configure(config)
         return [event for key, state in saved.items() for event in self.restore(*key, state)]
 
     def remove(self, pipeline: str, key: str) -> list[Event]:
-        if (pipeline, key) not in self._runners:
+        if (pipeline, key) not in self.runners:
             return []
         self._changes.touch((pipeline, key))
-        runner = self._runners.pop((pipeline, key))
+        runner = self.runners.pop((pipeline, key))
         self._streams -= len(runner.streams)
         runner.leave()
         return [Removed(pipeline, stream.name) for stream in runner.streams]
 
     def act(self, action: Action) -> list[Event]:
         out: list[Event] = []
-        for key, runner in list(self._runners.items()):
+        for key, runner in list(self.runners.items()):
             if action.pipeline not in (None, key[0]) or (key[1] and action.stream not in (None, key[1])):
                 continue
             if not (streams := [stream for stream in runner.streams if concerns(action, stream)]):
@@ -273,17 +273,17 @@ class Engine:
         return out
 
     def _find(self, pipeline: str, name: str) -> tuple[Runner, Stream] | None:
-        runner = self._runners.get((pipeline, "" if pipeline in self._grouped else name))
+        runner = self.runners.get((pipeline, "" if pipeline in self._grouped else name))
         if runner is None:
             return None
         return next(((runner, stream) for stream in runner.streams if stream.name == name), None)
 
     def statuses(self) -> Iterator[StreamStatus]:
-        return (stream.status(runner.model.period) for runner in self._runners.values() for stream in runner.streams)
+        return (stream.status(runner.model.period) for runner in self.runners.values() for stream in runner.streams)
 
     def health(self, now: int) -> list[Health]:
         """Worst first."""
-        return ranked(stream.health(it.last_ts, now) for it in self._runners.values() for stream in it.streams)
+        return ranked(stream.health(it.last_ts, now) for it in self.runners.values() for stream in it.streams)
 
     def tag(self, pipeline: str, name: str) -> Tag:
         found = self._find(pipeline, name)
@@ -292,7 +292,7 @@ class Engine:
     def unmatched(self) -> list[tuple[str, Tag]]:
         """The rows of each pipeline's tag list that match no stream. One that ignores streams cannot."""
         rows = {(name, at): row for name, plan in self._plans.items() for at, row in enumerate(plan.tags.rows)}
-        for runner in self._runners.values() if rows else ():
+        for runner in self.runners.values() if rows else ():
             for stream in runner.streams:
                 for place in runner.plan.tags.places(stream.name):
                     rows.pop((runner.plan.name, place), None)
@@ -312,7 +312,7 @@ class Engine:
 
     def comparison(self, pipeline: str, name: str, blocks: int) -> list[Point]:
         """The stream's latest blocks, beside what its witnesses say."""
-        runner = self._runners.get((pipeline, name))
+        runner = self.runners.get((pipeline, name))
         return list(runner.witness.latest(blocks)) if isinstance(runner, Lone) and runner.witness else []
 
 

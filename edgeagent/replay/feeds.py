@@ -1,10 +1,12 @@
 """Which pipelines each column of a file feeds."""
 
+from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.schema import Config
-from edgeagent.config.tags import TagList
+from edgeagent.config.tags import Tag, TagList, unmatched_rows
 from edgeagent.config.wire import Source
 from edgeagent.payloads.naming import NameFilter, spellings
 from edgeagent.payloads.targets import as_sent
@@ -24,10 +26,16 @@ class Feed(NamedTuple):
     period: int  # what one step of a counting time column stands for
 
 
-def find_feeds(config: Config, recording: Recording, missing: tuple[float, ...]) -> dict[str, list[Feed]]:
-    """The feeds of each column that has any. Says in the recording's account what was not matched."""
+def find_feeds(
+    config: Config, recording: Recording, missing: tuple[float, ...], live: Collection[tuple[str, str]] | None = None
+) -> dict[str, list[Feed]]:
+    """The feeds of each column that has any. Says in the recording's account what was not matched.
+
+    `live` has the pipelines and streams of an agent that is to go on from the file, so names must be as they are there.
+    """
     feeds: dict[str, list[Feed]] = {}
     unfed = []
+    unmatched: list[tuple[str, Tag]] = []
     named = {*recording.streams, *recording.flags}
     asked: set[str] = set()  # as a state, if it holds one
     ignored: set[str] = set()
@@ -42,8 +50,12 @@ def find_feeds(config: Config, recording: Recording, missing: tuple[float, ...])
                 unfed.append(f"input {quoted(key)} of pipeline {pipeline.name}")
         if not pipeline.inputs:
             found = [(name, shorten(name), pipeline) for name in _columns(pipeline, recording)]
+            if live is not None:
+                found = _as_live(pipeline, found, named, {stream for name, stream in live if name == pipeline.name})
             if not found:
                 unfed.append(f"pipeline {pipeline.name}")
+        matched = {place for _, stream, _ in found for place in tags.places(stream)}
+        unmatched += [(pipeline.name, row) for at, row in enumerate(tags.rows) if at not in matched and not row.ignore]
         flags = set(recording.flags)
         for column, stream, origin in found:
             tag = tags.of(stream)
@@ -63,11 +75,26 @@ def find_feeds(config: Config, recording: Recording, missing: tuple[float, ...])
             f"no pipeline reads any of its columns, which are {listed(map(quoted, sorted(named)))}. "
             "Give a pipeline a `column` with one of these names, or leave out -c to replay them all",
         )
+    account.notes += unmatched_rows(unmatched)
     if unfed:
         account.notes.append(f"No column for {listed(unfed)} (set its `column`)")
     if unread := [quoted(name) for name in recording.streams if name not in feeds and name not in ignored]:
         account.notes.append(f"Left out, as no pipeline reads them: {listed(unread)}")
     return feeds
+
+
+def _as_live(
+    pipeline: Pipeline, found: list[tuple[str, str, Source]], columns: set[str], known: set[str]
+) -> list[tuple[str, str, Source]]:
+    """A historian knows a tag by the last part of its topic, or by the name that `column` gives."""
+    streams, topic = {column: stream for column, stream, _ in found}, pipeline.topic
+    parts = Counter(stream.rpartition("/")[2] for stream in known)
+    for stream in sorted(known - set(streams.values())):
+        if (part := stream.rpartition("/")[2]) in columns and parts[part] == 1 and part not in known:
+            streams[part] = stream
+    if pipeline.column in streams and topic and not (pipeline.field or set(topic) & set("+#")):
+        streams[pipeline.column] = shorten(topic)
+    return [(column, stream, pipeline) for column, stream in streams.items()]
 
 
 def _input_columns(key: str, source: Input) -> list[str]:

@@ -16,19 +16,31 @@ from edgeagent.times import SECOND
 Result = tuple[str | None, list[Event]]
 
 
+def new_engine(config: Config) -> Engine:
+    """A hole in a recording is more often the recorder's than the sensor's, so it must not cost a stream its model."""
+    return Engine(replace(config, capacity=replace(config.capacity, expire_after="off")))
+
+
+def sparing_forecasts(config: Config) -> Config:
+    """For when none is shown, as they can be half the work. `horizon` stays, since some models learn by it."""
+    return replace(config, pipelines=[replace(it, forecast_interval="5000w") for it in config.pipelines])
+
+
 def replay(
-    config: Config, rows: Iterable[tuple[int, list[Reading]]], feeds: dict[str, list[Feed]], counted: bool
+    engine: Engine,
+    rows: Iterable[tuple[int, list[Reading]]],
+    feeds: dict[str, list[Feed]],
+    counted: bool,
+    shift: int = 0,
 ) -> Iterator[Result]:
     """The events of each reading with its column, which stands for its topic; and those of timeouts, with None.
 
-    If `counted`, each second of the rows' times stands for one period of the pipeline that is fed.
+    If `counted`, each second of the rows' times stands for one period of the pipeline that is fed. `shift` moves the
+    silence clock.
     """
-    # A hole in a recording is more often the recorder's than the sensor's, so it must not cost the stream its model.
-    engine = Engine(replace(config, capacity=replace(config.capacity, expire_after="off")))
     shortest = min(feed.period for targets in feeds.values() for feed in targets)
     for now, ts, readings in arrivals(rows):
-        if counted:
-            now = now * shortest // SECOND
+        now = (now * shortest // SECOND if counted else now) + shift
         if events := engine.tick(now):
             yield None, events
         columns, samples = [], []

@@ -1,4 +1,4 @@
-"""One run of `edgeagent replay`: its files, its progress and its outputs."""
+"""One run of `edgeagent replay`: its files and its outputs."""
 
 import io
 import os
@@ -9,27 +9,23 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import TextIO
 from zoneinfo import ZoneInfo
 
 import click
-from msgspec.structs import replace
 
 from edgeagent.config.schema import Config
 from edgeagent.engine.events import Event
 from edgeagent.errors import AgentError, UserError
 from edgeagent.recordings.account import Hints
-from edgeagent.recordings.recording import Recording, open_recording
-from edgeagent.recordings.records import Reading
 from edgeagent.replay.feeds import find_feeds
+from edgeagent.replay.progress import opened, replaying
 from edgeagent.replay.report import Report, require_charts
-from edgeagent.replay.run import Result, replay
+from edgeagent.replay.run import Result, new_engine, replay, sparing_forecasts
 from edgeagent.replay.summary import summary
 from edgeagent.replay.tally import Tally
 from edgeagent.replay.wording import understanding
 from edgeagent.replay.writers import require_parquet, write_csv, write_jsonl, write_parquet
-
-T = TypeVar("T")
 
 
 def replay_file(
@@ -44,15 +40,15 @@ def replay_file(
     # A bar among the results would garble both.
     quiet = not sys.stderr.isatty() or (form != "summary" and out_path is None and sys.stdout.isatty())
     with ExitStack() as stack:
-        recording = stack.enter_context(open_recording(data, hints, lambda records: _checking(records, quiet)))
+        recording = stack.enter_context(opened(data, hints, quiet))
         feeds = find_feeds(config, recording, hints.missing)
         places = {pipeline.name: place for place, pipeline in enumerate(config.pipelines)}
         every_feed = sorted(chain.from_iterable(feeds.values()), key=lambda feed: places[feed.pipeline])
         tally, zone = Tally((feed.pipeline, feed.stream) for feed in every_feed), ZoneInfo(config.timezone)
         report = Report(sum(recording.counts[name] * len(feeds[name]) for name in feeds), len(every_feed))
         report_file = stack.enter_context(_output(report_path)) if report_path else None
-        settings = config if form == "jsonl" else _sparing_forecasts(config)
-        results = replay(settings, _replaying(recording, quiet), feeds, recording.counted)
+        settings = config if form == "jsonl" else sparing_forecasts(config)
+        results = replay(new_engine(settings), replaying(recording, quiet), feeds, recording.counted)
         results = _observed(results, [tally.observe, report.observe] if report_file else [tally.observe])
         with _output(out_path) as out:
             if form == "summary":
@@ -72,11 +68,6 @@ def replay_file(
             report_file.writelines(report.html(recording, tally, zone))
         if form != "summary" and len(said := understanding(recording, tally)) > 1:
             click.echo("\n".join(f"{data}: {sentence}" for sentence in said), err=True)
-
-
-def _sparing_forecasts(config: Config) -> Config:
-    """Only `jsonl` shows forecasts, and they can be half the work. `horizon` stays, since some models learn by it."""
-    return replace(config, pipelines=[replace(it, forecast_interval="5000w") for it in config.pipelines])
 
 
 def _observed(results: Iterable[Result], observers: list[Callable[[list[Event]], None]]) -> Iterator[Result]:
@@ -108,23 +99,3 @@ def _output(path: Path | None) -> Iterator[TextIO]:
     finally:
         if path is not None:
             out.close()
-
-
-def _checking(records: Iterable[T], quiet: bool) -> Iterator[T]:
-    if quiet:
-        yield from records
-        return
-    with click.progressbar(records, label="Checking ", show_pos=True, file=sys.stderr, update_min_steps=20_000) as bar:
-        yield from bar
-
-
-def _replaying(recording: Recording, quiet: bool) -> Iterator[tuple[int, list[Reading]]]:
-    if quiet:
-        yield from recording
-        return
-    with click.progressbar(
-        length=recording.counts.total(), label="Replaying", file=sys.stderr, update_min_steps=2000
-    ) as bar:
-        for row in recording:
-            yield row
-            bar.update(len(row[1]))

@@ -41,12 +41,12 @@ def write_csv(results: Iterable[Result], out: TextIO, mark_encoding: bool) -> No
     for _, events in results:
         for it in events:
             if type(it) is Clean:
-                names = format_time(it.ts), _as_text(it.pipeline), _as_text(it.stream)
+                names = format_time(it.ts), as_text(it.pipeline), as_text(it.stream)
                 write((*names, it.value, it.raw, it.quality, it.reason, it.expected, it.lower, it.upper, it.score))
 
 
 @lru_cache(maxsize=20_000)
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     name = re.sub(r";(?=\s*[=+\-@])", ";'", name)  # where lists are split at semicolons, each starts a cell
     return f"'{name}" if _NOT_TEXT.match(name) else name
 

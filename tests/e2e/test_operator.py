@@ -57,7 +57,7 @@ def test_an_operators_day(broker, tmp_path):
 
         assert daemon.command("notify") == "notify.urls[0] (json): sent\n"
         broker.publish("plant/a/LT103", readings(noise(300)))
-        broker.publish("plant/a/FT101", readings([*noise(200, 1), *[50.5.0] * 100]))
+        broker.publish("plant/a/FT101", readings([*noise(200, 1), *[50.5] * 100]))
         broker.publish("plant/a/PT102", readings([*noise(290, 2), *[None] * 10]))
         daemon.wait(lambda: len(endpoint.messages) == 3)
         assert "<b>x</b>, plant/a/FT101: Value has stayed at 50.5" in " ".join(endpoint.titles)
@@ -92,7 +92,7 @@ def test_an_operators_day(broker, tmp_path):
         # The flow really stood at 50.5.
         daemon.command("alarms", "real", "plant", "plant/a/FT101")
         published("FT101", active=False, incident=None)
-        broker.publish("plant/a/FT101", readings([50.5.0] * 500, 300))
+        broker.publish("plant/a/FT101", readings([50.5] * 500, 300))
         assert {it["quality"] for it in out.wait("edgeagent/clean/plant/plant/a/FT101", 800)[-500:]} == {"good"}
         daemon.wait(lambda: "Ended: <b>x</b>" in endpoint.titles[-1])
 

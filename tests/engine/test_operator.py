@@ -91,19 +91,19 @@ def test_a_shelved_alarm_is_off_until_the_shelving_runs_out_and_qualities_go_on(
 @pytest.mark.parametrize(
     ("reason", "fault"),
     [
-        ("stuck", [42.0] * 60),
-        ("code", [-999.0] * 30),
-        ("erratic", (50 + np.random.default_rng(3).normal(0, 40, 60)).tolist()),
+        ("stuck", lambda rows: [42.0] * rows),
+        ("code", lambda rows: [-999.0] * rows),
+        ("erratic", lambda rows: np.random.default_rng(rows).normal(50, 40, rows).tolist()),
     ],
     ids=["stuck", "code", "erratic"],
 )
 def test_what_is_marked_as_real_is_normal_from_then_on(host, reason, fault):
-    bench = fed(noise(600) + fault, host)
+    bench = fed(noise(600) + fault(60), host)
     assert reason in bench.raised("x")[-1].reasons
     assert [(it.active, it.change) for it in bench.act("real", "x")] == [(False, "real")]
     bench.restart()
     bench.events.clear()
-    fed(fault * 10 + noise(200, 1) + fault * 3, host, bench)
+    fed(fault(600) + noise(200, 1) + fault(180), host, bench)
     assert bench.raised("x") == []
     assert all(it.value == it.raw for it in bench.of(Clean, "x"))
 

@@ -143,5 +143,7 @@ def test_only_the_dead_sensor_is_about_to_alert(prometheus):
         return {rule["name"] for rule in rules() if rule["alerts"] and rule["duration"] < 3600}
 
     # After a slow scrape, the agent counts as down until the next one.
-    wait_until(lambda: soon() == {"EdgeagentBadSensors"}, lambda: f"that alert alone, not {soon()}")
+    wait_until(
+        lambda: soon() == {"EdgeagentBadSensors", "EdgeagentSensorsFailed"}, lambda: f"those alerts alone, not {soon()}"
+    )
     assert [rule["health"] for rule in rules()] == ["ok"] * len(RULES)

@@ -13,7 +13,7 @@ LISTS = {
     "a German spreadsheet": "Match;Description;Unit;Min;Max;;\r\nFT101;Inlet flow, raw;m³/h;-0,5;1.500;;\r\n;;;;;;\r\n",
     "an English one": 'match,description,unit,min,max\nFT101,"Inlet flow, raw",m³/h,(0.5),"1,500"\n',
     "tabs and spaces": "match \t description\tunit\tmin\tmax\n FT101 \tInlet  flow, raw\tm³/h\t−0.5\t1500 m³/h\n",
-    "its own headings": "Plant 4\n\nArea|Tag Name|Descriptor|Eng Units|Minimum|Max\nA|FT101|Inlet flow, raw|m³/h|-.5|1.5e3",
+    "its own headings": "Unit 4\n\nX|Tag Name|Descriptor|Eng Units|Minimum|Max\nA|FT101|Inlet flow, raw|m³/h|-.5|1.5e3",
     "blanks and comments": "match;description;unit;min;max;kind\n# inlet\nFT101;Inlet flow, raw;m³/h;-0.5;1500;n/a\n",
 }
 
@@ -45,7 +45,8 @@ def test_a_workbook(tmp_path):
 
 
 def test_every_other_key(tmp_path):
-    text = "match,Max rate,kind,repair,gaps,stale after,sentinels,ignore\n007,2,Total,never,hold,5 m,-99 -1.5,\n#1,,,,,OFF,,x"
+    text = "match,Max rate,kind,repair,gaps,stale after,sentinels,ignore\n"
+    text += "007,2,Total,never,hold,5 m,-99 -1.5,\n#1,,,,,OFF,,x"
     assert read(tmp_path, text) == [
         Tag("007", max_rate=2, kind="total", repair="never", gaps="hold", stale_after="5m", sentinels=(-99, -1.5)),
         Tag("#1", stale_after="off", ignore=True),

@@ -90,7 +90,8 @@ class AlarmState:
 
     def observe_silence(self, ts: int, since: int, silent_for: float | None) -> bool:
         """`silent_for` is None if the source itself said that it is offline."""
-        self.relapse = self.since is not None or (self.reason == "stale" and self.sound < _LONG_SOUND)
+        again = self.since is not None or (self.reason == "stale" and self.sound < _LONG_SOUND)
+        self.relapse = again and silent_for is not None  # a source that says when it is back may then send nothing new
         self.reason, self.sound = "stale", 0
         message = "The source is offline" if silent_for is None else f"No value for {format_duration(silent_for)}"
         return "stale" not in self.causes and self._add(ts, since, "stale", message)

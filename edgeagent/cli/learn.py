@@ -1,0 +1,54 @@
+"""`edgeagent learn`: teach the saved state from an export."""
+
+import sys
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edgeagent.cli._options import config_option, state_dir_option
+from edgeagent.cli._reading import hints_from, reading_options
+
+
+@click.command()
+@click.argument("data", type=click.Path(path_type=Path, readable=False))
+@config_option
+@state_dir_option
+@reading_options
+def command(data: Path, path: Path, state_dir: Path | None, **reading: Any) -> None:
+    """Teach the saved state from an export. Publishes nothing, and needs the daemon stopped.
+
+    DATA is read as by `replay`. A column is named as its live stream is, or as the last part of one that is known.
+    """
+    from edgeagent.config.mistakes import visible
+    from edgeagent.daemon.saved import Saved
+    from edgeagent.engine.lessons import Lesson
+    from edgeagent.recordings.account import listed
+    from edgeagent.replay.clock import arrivals
+    from edgeagent.replay.feeds import find_feeds
+    from edgeagent.replay.progress import opened, replaying
+    from edgeagent.replay.run import new_engine, replay, sparing_forecasts
+    from edgeagent.replay.wording import plural
+
+    saved, quiet = Saved(path, state_dir, None, None), not sys.stderr.isatty()
+    config, hints = saved.config, hints_from(saved.config.timezone, **reading)
+    with opened(data, hints, quiet) as recording, saved.held("edgeagent learn") as ledger:
+        if recording.counted:
+            raise recording.account.error(None, "it has no times, so live values cannot follow on. Give --time-column")
+        ledger.reconfigure(config)
+        engine, now = ledger.memory.processor.engine, ledger.memory.now
+        feeds = find_feeds(config, recording, hints.missing, live=list(engine.runners))
+        first, (end, _, _) = next(arrivals(recording))[0], deque(arrivals(recording), 1)[0]
+        lesson = Lesson(engine, new_engine(sparing_forecasts(config)), first)
+        deque(replay(lesson.pupil, replaying(recording, quiet), feeds, counted=False, shift=now - end), 0)
+        taught, kept = lesson.conclude(now)
+        witnessed = sum(bool(runner.testimony()[0]) for runner in engine.runners.values())
+        notes = recording.account.remarks()
+    for note in dict.fromkeys(notes):
+        click.echo(visible(f"{data}: {note}"), err=True)
+    click.echo(f"Taught {plural(len(taught), 'stream')} from {plural(recording.rows, 'row')}, in {saved.path}.")
+    click.echo(f"Streams that have witnesses: {witnessed:,}.")
+    if kept:
+        why = "as they have learned from a longer time already (`edgeagent state reset` forgets that)"
+        click.echo(visible(f"Left as they are, {why}: {listed(kept)}"))
