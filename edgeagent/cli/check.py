@@ -9,7 +9,7 @@ from edgeagent.cli._options import config_option
 from edgeagent.config.mistakes import visible
 from edgeagent.config.pipeline import Pipeline
 from edgeagent.config.schema import Config
-from edgeagent.daemon.paging.courier import Address
+from edgeagent.daemon.observe.paging.courier import Address
 from edgeagent.payloads.router import Router
 from edgeagent.recordings.tag_list import load_config
 

@@ -22,7 +22,7 @@ def command(duration: str | None, listen: str | None) -> None:
         http = None if listen is None else Http(listen=listen)
     except ValueError as error:
         raise UserError(f"--listen: {error}") from None
-    from edgeagent.daemon import logs
+    from edgeagent.daemon.observe import logs
     from edgeagent.demo import show
 
     logs.start(logging.WARNING)

@@ -29,8 +29,8 @@ _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 @click.option("--key-file", type=_FILE, help="Its private key.")
 def command(url: str, topic: str, duration: str, username: str | None, password_file: str | None, **tls: Any) -> None:
     """Listen to a broker, then print a configuration for what was heard. Nothing is published."""
-    from edgeagent.daemon.client import Connector
-    from edgeagent.daemon.discover import Overhearer
+    from edgeagent.daemon.mqtt.client import Connector
+    from edgeagent.daemon.mqtt.discover import Overhearer
     from edgeagent.payloads.discover.draft import draft
     from edgeagent.payloads.discover.survey import survey
     from edgeagent.payloads.sparkplug import NAMESPACE, node_filter

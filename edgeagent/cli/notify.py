@@ -13,7 +13,7 @@ from edgeagent.errors import AgentError, UserError
 def command(path: Path) -> None:
     """Send a test message to each of notify.urls."""
     from edgeagent.config.load import load
-    from edgeagent.daemon.paging.courier import Address
+    from edgeagent.daemon.observe.paging.courier import Address
 
     config, failed = load(path), 0
     if not config.notify.urls:

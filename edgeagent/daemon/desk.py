@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 
 from edgeagent.config.mistakes import quote
 from edgeagent.daemon.processor import Outcome
-from edgeagent.daemon.recovery import Memory
+from edgeagent.daemon.storage.recovery import Memory
 from edgeagent.engine.actions import Action
 from edgeagent.engine.events import Alarm, Removed
 from edgeagent.errors import UserError

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from edgeagent.config.schema import Config
 from edgeagent.daemon.history import History
-from edgeagent.daemon.journal import Batch, Message
 from edgeagent.daemon.redelivery import Recent
+from edgeagent.daemon.storage.journal import Batch, Message
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event, Notice, Sample
 from edgeagent.payloads.encode import Encoder, Publication

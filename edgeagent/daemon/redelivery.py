@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from zlib import crc32
 
-from edgeagent.daemon.journal import Message
+from edgeagent.daemon.storage.journal import Message
 
 # Well above what can be journalled while acks go astray, and well below the 65,535 ids after which they come round.
 REMEMBERED = 5000

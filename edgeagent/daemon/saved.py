@@ -13,12 +13,12 @@ from edgeagent.config.load import load
 from edgeagent.config.mistakes import visible
 from edgeagent.config.tags import described_as
 from edgeagent.daemon import mailbox
-from edgeagent.daemon.database import Damaged
 from edgeagent.daemon.desk import VIEWS, Desk, Request, require
-from edgeagent.daemon.folder import Folder, InUse, locate
-from edgeagent.daemon.journal import Batch
-from edgeagent.daemon.ledger import Ledger
-from edgeagent.daemon.recovery import Memory, Recovery
+from edgeagent.daemon.storage.database import Damaged
+from edgeagent.daemon.storage.folder import Folder, InUse, locate
+from edgeagent.daemon.storage.journal import Batch
+from edgeagent.daemon.storage.ledger import Ledger
+from edgeagent.daemon.storage.recovery import Memory, Recovery
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Clean, Fitted, Forecast, StreamStatus
 from edgeagent.errors import AgentError

@@ -10,23 +10,23 @@ from pathlib import Path
 
 from edgeagent import __version__
 from edgeagent.config.schema import Config
-from edgeagent.daemon.access import Guard, read_token
 from edgeagent.daemon.calls import Calls
-from edgeagent.daemon.client import Connector
-from edgeagent.daemon.database import Damaged, Unwritable
 from edgeagent.daemon.desk import Desk
-from edgeagent.daemon.folder import Folder, InUse, locate
-from edgeagent.daemon.ledger import Ledger
+from edgeagent.daemon.loop import TURN, Relay
 from edgeagent.daemon.mailbox import Mailbox
-from edgeagent.daemon.metrics import Metrics
-from edgeagent.daemon.notify import Notifier
-from edgeagent.daemon.paging.courier import Address
-from edgeagent.daemon.paging.pager import Pager
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.observe.access import Guard, read_token
+from edgeagent.daemon.observe.metrics import Metrics
+from edgeagent.daemon.observe.notify import Notifier
+from edgeagent.daemon.observe.paging.courier import Address
+from edgeagent.daemon.observe.paging.pager import Pager
+from edgeagent.daemon.observe.reporter import Reporter
+from edgeagent.daemon.observe.routes import Routes
+from edgeagent.daemon.observe.server import Server
 from edgeagent.daemon.processor import Outcome
-from edgeagent.daemon.relay import TURN, Relay
-from edgeagent.daemon.reporter import Reporter
-from edgeagent.daemon.routes import Routes
-from edgeagent.daemon.server import Server
+from edgeagent.daemon.storage.database import Damaged, Unwritable
+from edgeagent.daemon.storage.folder import Folder, InUse, locate
+from edgeagent.daemon.storage.ledger import Ledger
 from edgeagent.engine.actions import Action
 from edgeagent.errors import AgentError, UserError
 from edgeagent.payloads.router import Router

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import inspect
 
 from edgeagent import algorithms
-from edgeagent.daemon.journal import Batch
-from edgeagent.daemon.store import Head
+from edgeagent.daemon.storage.journal import Batch
+from edgeagent.daemon.storage.store import Head
 from edgeagent.engine import lone
 from edgeagent.engine.relations import group
 from edgeagent.engine.state.envelope import FORMAT, Envelope

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from edgeagent.config.daemon import Mqtt
 from edgeagent.config.load import load
-from edgeagent.daemon.client import Connector
-from edgeagent.daemon.discover import Overhearer
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.mqtt.discover import Overhearer
 from edgeagent.payloads.discover.filters import cover
 from edgeagent.payloads.router import Router
 from tests.support.broker import PATIENCE, Broker, free_port, needs_mosquitto, wait_until

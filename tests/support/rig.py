@@ -5,9 +5,9 @@ import json
 import msgspec
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon.folder import Folder
-from edgeagent.daemon.journal import Message
-from edgeagent.daemon.ledger import Ledger
+from edgeagent.daemon.storage.folder import Folder
+from edgeagent.daemon.storage.journal import Message
+from edgeagent.daemon.storage.ledger import Ledger
 from tests.support.plant import ONE, START
 
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from urllib.parse import parse_qsl
 
 from edgeagent.config.daemon import join_host
-from edgeagent.daemon.logs import Throttle
+from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.errors import AgentError
 
 Response = tuple[int, str, bytes, dict[str, str]]  # status, content type, body, further headers

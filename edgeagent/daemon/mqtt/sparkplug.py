@@ -11,8 +11,8 @@ from pathlib import Path
 from paho.mqtt.enums import MQTTErrorCode
 
 from edgeagent.config.wire import Sparkplug
-from edgeagent.daemon.client import Connector, explain
-from edgeagent.daemon.sparkplug_session import FAREWELL, TURN, Lessons, Session
+from edgeagent.daemon.mqtt.client import Connector, explain
+from edgeagent.daemon.mqtt.sparkplug_session import FAREWELL, TURN, Lessons, Session
 from edgeagent.engine.events import Event, StreamStatus
 from edgeagent.payloads.readings import Note, excerpt
 from edgeagent.payloads.sparkplug import topic_of

@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
-from edgeagent.daemon.database import Unwritable
-from edgeagent.daemon.recovery import Memory
-from edgeagent.daemon.store import Head, Row, Store
+from edgeagent.daemon.storage.database import Unwritable
+from edgeagent.daemon.storage.recovery import Memory
+from edgeagent.daemon.storage.store import Head, Row, Store
 from edgeagent.engine.state.changes import Key, Saved
 
 log = logging.getLogger(__name__)

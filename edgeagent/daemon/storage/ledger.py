@@ -8,13 +8,13 @@ import time
 from collections.abc import Callable
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon.database import Unwritable
-from edgeagent.daemon.folder import Folder
-from edgeagent.daemon.journal import Batch, Message
 from edgeagent.daemon.processor import Outcome
-from edgeagent.daemon.recovery import Recovery, essence
-from edgeagent.daemon.snapshots import Schedule, Snapshots
-from edgeagent.daemon.tripwire import Tripwire
+from edgeagent.daemon.storage.database import Unwritable
+from edgeagent.daemon.storage.folder import Folder
+from edgeagent.daemon.storage.journal import Batch, Message
+from edgeagent.daemon.storage.recovery import Recovery, essence
+from edgeagent.daemon.storage.snapshots import Schedule, Snapshots
+from edgeagent.daemon.storage.tripwire import Tripwire
 from edgeagent.engine.actions import Action
 from edgeagent.times import SECOND, parse_duration
 

@@ -2,8 +2,8 @@
 
 import time
 
-from edgeagent.daemon.metrics import Metrics
-from edgeagent.daemon.notes import Notes
+from edgeagent.daemon.observe.metrics import Metrics
+from edgeagent.daemon.observe.notes import Notes
 from edgeagent.daemon.processor import Processor
 from edgeagent.payloads.readings import Note
 from tests.support.payloads import config, route

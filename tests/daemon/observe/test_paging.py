@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from edgeagent.config.daemon import Notify
 from edgeagent.daemon import history
-from edgeagent.daemon.paging import courier, words
-from edgeagent.daemon.paging.courier import Address
-from edgeagent.daemon.paging.pager import Pager
+from edgeagent.daemon.observe.paging import courier, words
+from edgeagent.daemon.observe.paging.courier import Address
+from edgeagent.daemon.observe.paging.pager import Pager
 from edgeagent.errors import UserError
 from edgeagent.times import MINUTE
 from tests.support.broker import wait_until

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from edgeagent import algorithms
-from edgeagent.daemon import database
+from edgeagent.daemon.storage import database
 from edgeagent.engine.state.envelope import FORMAT
 from tests.daemon.make_fixture import FIXTURES, continuation
 from tests.support.data import ROOT

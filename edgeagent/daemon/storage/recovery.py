@@ -11,13 +11,13 @@ from msgspec.structs import replace
 
 from edgeagent.config.daemon import Http, Mqtt, Notify, State
 from edgeagent.config.schema import Config
-from edgeagent.daemon.folder import Folder
 from edgeagent.daemon.history import History
 from edgeagent.daemon.outbox import Outbox
 from edgeagent.daemon.processor import Outcome, Processor
 from edgeagent.daemon.redelivery import Recent
-from edgeagent.daemon.store import Head
-from edgeagent.daemon.tripwire import Key, Tripwire
+from edgeagent.daemon.storage.folder import Folder
+from edgeagent.daemon.storage.store import Head
+from edgeagent.daemon.storage.tripwire import Key, Tripwire
 from edgeagent.errors import UserError
 
 log = logging.getLogger(__name__)

@@ -9,11 +9,11 @@ import msgspec
 import pytest
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon import snapshots
-from edgeagent.daemon.database import Unwritable
-from edgeagent.daemon.journal import Batch, Message
 from edgeagent.daemon.processor import Processor
-from edgeagent.daemon.store import Store
+from edgeagent.daemon.storage import snapshots
+from edgeagent.daemon.storage.database import Unwritable
+from edgeagent.daemon.storage.journal import Batch, Message
+from edgeagent.daemon.storage.store import Store
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Notice
 from edgeagent.engine.state.envelope import FORMAT

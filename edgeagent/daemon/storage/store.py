@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from edgeagent.daemon.database import Database, seal
 from edgeagent.daemon.history import Entry
+from edgeagent.daemon.storage.database import Database, seal
 from edgeagent.payloads.encode import Publication
 
 _DAY = 86_400.0  # seconds

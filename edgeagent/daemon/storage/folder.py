@@ -13,9 +13,9 @@ from pathlib import Path
 from shutil import copyfile
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon.database import Damaged, Database, Unwritable, replacing
-from edgeagent.daemon.journal import Journal
-from edgeagent.daemon.store import Store
+from edgeagent.daemon.storage.database import Damaged, Database, Unwritable, replacing
+from edgeagent.daemon.storage.journal import Journal
+from edgeagent.daemon.storage.store import Store
 from edgeagent.engine.state.envelope import FORMAT
 from edgeagent.errors import AgentError, UserError
 

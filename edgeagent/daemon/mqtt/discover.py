@@ -10,7 +10,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 
 from edgeagent.config.schema import Capacity
-from edgeagent.daemon.client import CONNECT_TIMEOUT, Connector, explain
+from edgeagent.daemon.mqtt.client import CONNECT_TIMEOUT, Connector, explain
 from edgeagent.errors import AgentError
 from edgeagent.payloads.discover.survey import Message
 

@@ -12,12 +12,12 @@ from paho.mqtt.client import MQTTMessage
 
 from edgeagent import __version__
 from edgeagent.config.schema import Config
-from edgeagent.daemon.client import CONNECT_TIMEOUT, Connector
-from edgeagent.daemon.connection import OFFLINE, Connection
-from edgeagent.daemon.logs import Throttle
-from edgeagent.daemon.metrics import Metrics
-from edgeagent.daemon.recovery import Memory
-from edgeagent.daemon.sender import Sender
+from edgeagent.daemon.mqtt.client import CONNECT_TIMEOUT, Connector
+from edgeagent.daemon.mqtt.connection import OFFLINE, Connection
+from edgeagent.daemon.mqtt.sender import Sender
+from edgeagent.daemon.observe.logs import Throttle
+from edgeagent.daemon.observe.metrics import Metrics
+from edgeagent.daemon.storage.recovery import Memory
 
 _ONLINE = msgspec.json.encode({"online": True, "version": __version__})
 _FIRST_RETRY, _LONGEST_RETRY = 0.25, 5.0  # seconds

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from prometheus_client import Metric
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon.metrics import gauge
+from edgeagent.daemon.observe.metrics import gauge
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import StreamStatus
 from edgeagent.engine.output.health import WORST_FIRST

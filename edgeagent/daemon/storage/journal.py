@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from edgeagent.daemon.database import Damaged, Database, seal
+from edgeagent.daemon.storage.database import Damaged, Database, seal
 from edgeagent.engine.actions import Action
 
 

@@ -15,7 +15,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from edgeagent.daemon.client import Connector, explain
+from edgeagent.daemon.mqtt.client import Connector, explain
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from msgspec import Struct
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from edgeagent.daemon.desk import VERBS, Request, Unknown, Verb
-from edgeagent.daemon.metrics import counter, gauge
-from edgeagent.daemon.server import Response, text
-from edgeagent.daemon.stream_metrics import stream_families
+from edgeagent.daemon.observe.metrics import counter, gauge
+from edgeagent.daemon.observe.server import Response, text
+from edgeagent.daemon.observe.stream_metrics import stream_families
 from edgeagent.errors import AgentError, UserError
 from edgeagent.web.page import to_json
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from hashlib import sha256
 from typing import Any
 
-from edgeagent.daemon.logs import Throttle
-from edgeagent.daemon.paging.words import Message
+from edgeagent.daemon.observe.logs import Throttle
+from edgeagent.daemon.observe.paging.words import Message
 from edgeagent.errors import UserError
 
 _WAITING = 50  # messages for one address; the oldest give way

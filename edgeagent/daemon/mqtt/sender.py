@@ -3,9 +3,9 @@
 import logging
 import time
 
-from edgeagent.daemon.connection import Connection
-from edgeagent.daemon.logs import Throttle
-from edgeagent.daemon.metrics import Metrics
+from edgeagent.daemon.mqtt.connection import Connection
+from edgeagent.daemon.observe.logs import Throttle
+from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.outbox import Outbox
 from edgeagent.payloads.encode import Publication
 

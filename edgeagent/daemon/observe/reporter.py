@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon.client import Connector
-from edgeagent.daemon.logs import Throttle
-from edgeagent.daemon.metrics import Metrics
-from edgeagent.daemon.notes import Notes
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.observe.logs import Throttle
+from edgeagent.daemon.observe.metrics import Metrics
+from edgeagent.daemon.observe.notes import Notes
 from edgeagent.daemon.processor import Outcome, Processor
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Clean, Dropped, Notice
 from edgeagent.web.status import StatusPage
 
 if TYPE_CHECKING:
-    from edgeagent.daemon.sparkplug import EdgeNode
+    from edgeagent.daemon.mqtt.sparkplug import EdgeNode
 
 
 class Reporter:
@@ -67,7 +67,7 @@ class Reporter:
         """Start the Sparkplug edge node anew, if the configuration has one."""
         self.stop_node()
         if config.output.sparkplug:
-            from edgeagent.daemon.sparkplug import EdgeNode
+            from edgeagent.daemon.mqtt.sparkplug import EdgeNode
 
             self.node = EdgeNode(config.output.sparkplug, connector, config.mqtt.session(), self._state_dir)
             self.node.start(engine.statuses())

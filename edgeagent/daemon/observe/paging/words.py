@@ -2,7 +2,7 @@
 
 from zoneinfo import ZoneInfo
 
-from edgeagent.daemon.paging.herald import News, Story
+from edgeagent.daemon.observe.paging.herald import News, Story
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.output.incidents import Incident
 from edgeagent.times import to_datetime

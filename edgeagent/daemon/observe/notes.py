@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from edgeagent.config.tags import unmatched_rows
-from edgeagent.daemon.logs import Throttle
-from edgeagent.daemon.metrics import Metrics
+from edgeagent.daemon.observe.logs import Throttle
+from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.processor import Processor
 from edgeagent.payloads.readings import SKIPS, Note
 

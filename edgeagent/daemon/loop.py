@@ -9,18 +9,18 @@ from paho.mqtt.client import MQTTMessage
 
 from edgeagent.config.schema import Config
 from edgeagent.daemon.calls import Calls
-from edgeagent.daemon.client import Connector
 from edgeagent.daemon.clock import PATIENCE, Clock
-from edgeagent.daemon.connection import Connection
-from edgeagent.daemon.database import Unwritable
 from edgeagent.daemon.inbox import BATCH_MESSAGES, Inbox
-from edgeagent.daemon.journal import Message
-from edgeagent.daemon.ledger import Ledger
-from edgeagent.daemon.link import Link
-from edgeagent.daemon.logs import Throttle
-from edgeagent.daemon.metrics import Metrics
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.mqtt.connection import Connection
+from edgeagent.daemon.mqtt.link import Link
+from edgeagent.daemon.observe.logs import Throttle
+from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.pace import Pace
 from edgeagent.daemon.processor import Outcome
+from edgeagent.daemon.storage.database import Unwritable
+from edgeagent.daemon.storage.journal import Message
+from edgeagent.daemon.storage.ledger import Ledger
 from edgeagent.times import SECOND, parse_duration
 
 TURN = 0.25  # seconds; the longest wait, and so the precision of timeouts

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from edgeagent.config.daemon import Mqtt, Tls
-from edgeagent.daemon.client import Connector
-from edgeagent.daemon.store import Store
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.storage.store import Store
 from edgeagent.errors import UserError
 from tests.support.broker import Broker, free_port, needs_mosquitto
 from tests.support.daemon import Daemon

@@ -1,0 +1,1 @@
+"""What people and monitors see: HTTP, metrics, logs, systemd and notifications."""

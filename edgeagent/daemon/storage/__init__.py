@@ -1,0 +1,1 @@
+"""The state folder: journal, snapshots and recovery."""
