@@ -32,7 +32,7 @@ _HEADINGS = {key: [squeezed(key)] for key in _KINDS} | {
     "max": ["max", "maximum"],
 }
 _NUMBERS = ("min", "max", "max_rate")
-_BLANKS = ("", "-", "–", "—", "n/a", "#n/a")
+_BLANKS = ("", "-", "–", "—", "n/a", "#n/a", "nan")
 _TICKS = {"x": True, "y": True, "n": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 _PREAMBLE = 30  # rows in which the header is looked for
 
