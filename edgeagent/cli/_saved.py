@@ -1,5 +1,6 @@
 """What the commands that work on the state folder share."""
 
+import gc
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +17,9 @@ def find_saved(
 ) -> "Saved | None":
     from edgeagent.daemon.saved import Saved
 
+    # Reading the state makes a great many objects and no garbage, and half the time would go on looking for some.
+    gc.disable()
+    click.get_current_context().call_on_close(gc.enable)
     saved = Saved(path, state_dir, pipeline, stream)
     if saved.exists():
         return saved
