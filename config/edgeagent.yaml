@@ -11,6 +11,10 @@ mqtt:
 
 http:
   listen: 127.0.0.1:9883              # the status page, /metrics, /healthz and /readyz; or off
+  # token_file: http.token            # lets the page acknowledge and shelve
+
+# notify:
+#   urls: ["${ALARM_URL}"]            # where incidents are told, such as mailto://… or ntfy://…
 
 timezone: UTC                         # the plant's, such as Europe/Rome: for daily and weekly patterns
 
@@ -20,5 +24,5 @@ pipelines:
     # limits: {min: 0, max: 500}      # what the sensors cannot really read
     # gaps: hold                      # for sources that report only changes
     # repair: never                   # or always; by default a sensor must earn it
-    # tags: [{match: "*/energy", kind: total}]   # where what is learned is wrong
+    # tags: tags.csv                  # descriptions, units and limits of single streams
     # horizon: 12                     # forecast steps; 0 for none

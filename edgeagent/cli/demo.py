@@ -23,7 +23,9 @@ def command(duration: str | None, listen: str | None) -> None:
     except ValueError as error:
         raise UserError(f"--listen: {error}") from None
     from edgeagent.daemon.observe import logs
+    from edgeagent.daemon.observe.paging import pager
     from edgeagent.demo import show
 
     logs.start(logging.WARNING)
+    pager.log.disabled = True  # the narrator tells of the alarms
     show.run(milliseconds, http)

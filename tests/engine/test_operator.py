@@ -162,6 +162,10 @@ def test_the_ranking_is_by_status_and_then_by_availability():
         ("gappy", "maintenance", 0.8),
         ("fine", "ok", 1),
     ]
+    assert [health[it].reason for it in ("dead", "frozen")] == [
+        "No value for 6.7 h",
+        "Value has stayed at 50 for 1.8 h",
+    ]
     assert (health["high"].description, health["high"].unit) == ("Outlet", "bar")
     assert (
         health["gappy"].reason == "Not sound for 20% of the last 16.7 h, lately through missing or uncertain readings"

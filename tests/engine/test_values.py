@@ -4,6 +4,7 @@ from math import inf, nan
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from edgeagent.engine.events import Alarm, Clean, Forecast
 from edgeagent.times import HOUR
@@ -231,7 +232,7 @@ def test_an_alarm_survives_a_restart_without_being_sent_again():
     bench.restart()
     bench.feed([0.0] * 30)
     assert bench.raised() == [alarm]
-    assert bench.engine.status("p", "x").alarm == alarm
+    assert bench.engine.status("p", "x").alarm == replace(alarm, change="none")
 
 
 def test_limits_apply_from_the_first_value_and_bound_the_estimates():

@@ -61,14 +61,14 @@ class Uptime:
         return round(max(1 - lost / life, 0.0), 4)
 
 
-def assess(alarm: AlarmState, uptime: Uptime, ts: int) -> tuple[Status, float, str]:
+def assess(alarm: AlarmState, message: str, uptime: Uptime, ts: int) -> tuple[Status, float, str]:
     """The status, the availability at that time, and the reason in a sentence."""
     share = uptime.share(ts)
     if alarm.shelved_until:
-        return "check", share, f"Shelved. {alarm.message()}"
+        return "check", share, f"Shelved. {message}"
     if alarm.causes:
         failed, beyond = (not each.isdisjoint(alarm.causes) for each in (_FAILURES, _OUT_OF_SPEC))
-        return "failure" if failed else "out_of_spec" if beyond else "maintenance", share, alarm.message()
+        return "failure" if failed else "out_of_spec" if beyond else "maintenance", share, message
     if share < _ENOUGH:
         cause = _LOSSES.get(uptime.why, "missing or uncertain readings")
         past = f"the last {format_duration(uptime.life(ts))}"

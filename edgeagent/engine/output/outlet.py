@@ -222,5 +222,10 @@ class Outlet:
         """Its clock has gone on since its last value as the silence clock has."""
         state, tag = self.state, self.tag
         ts = max(last_ts + max(now - state.silence.heard, 0), state.last.ts if state.last else 0)
-        verdict = assess(state.alarm, state.uptime, ts)
+        causes = dict(state.alarm.causes)  # their words are from when they were raised
+        if causes.get("stale", "").startswith("No value"):
+            causes["stale"] = f"No value for {format_duration(ts - last_ts)}"
+        if "stuck" in causes and state.last and state.last.reason == "stuck":
+            causes["stuck"] = self._stuck_for(state.last.ts)
+        verdict = assess(state.alarm, "; ".join(causes.values()) or "No alarm", state.uptime, ts)
         return Health(self.rules.pipeline, self.name, tag.description, tag.unit, *verdict)

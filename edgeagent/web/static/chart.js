@@ -201,7 +201,7 @@ class Chart {
       }
       return [low, high];
     };
-    const believed = (i) => this.sources[i]?.[5] !== "suspect";
+    const believed = (i) => this.sources[i]?.[5] !== "suspect" || this.sources[i][6] === "relation";
     const [floor, ceiling] = fences(plot.data[VALUE], first, last, believed);
     let [low, high] = extent([VALUE, AHEAD], (i, value) => believed(i) && value >= floor && value <= ceiling);
     if (low > high) [low, high] = extent([RAW]);
