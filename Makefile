@@ -3,11 +3,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help demo test lint reference wheels
+.PHONY: help demo test cluster lint reference wheels
 
 help:
 	@echo "make demo       run a simulated plant through the agent (ARGS='--duration 30s')"
 	@echo "make test       run the tests on every core (ARGS='-k replay')"
+	@echo "make cluster    kill a worker and the driver of a local Spark cluster (needs Java)"
 	@echo "make lint       check style, types and layers"
 	@echo "make reference  write the JSON Schema and the reference of keys from the code"
 	@echo "make wheels     fill dist/wheels, to install on a gateway with no internet"
@@ -17,6 +18,11 @@ demo: .venv/has-all
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+cluster: .venv/has-dev
+	@command -v java >/dev/null || test -x "$$JAVA_HOME/bin/java" || \
+		{ echo "Spark needs Java 17 or later. On Debian or Ubuntu: sudo apt install default-jre-headless" >&2; exit 1; }
+	$(BIN)/python -m benchmarks.spark.cluster
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

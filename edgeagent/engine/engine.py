@@ -145,7 +145,11 @@ class Engine:
 
     def due(self, now: int) -> bool:
         """Whether `tick` would fire a timeout."""
-        while self._timers and self._timers[0][0] < now:
+        return self.next_timeout(now) < now
+
+    def next_timeout(self, before: float = inf) -> float:
+        """The earliest, if it lies before that time, and else infinity."""
+        while self._timers and self._timers[0][0] < before:
             at, key = self._timers[0]
             runner = self.runners.get(key)
             if runner is None or runner.timer != at:
@@ -154,8 +158,8 @@ class Engine:
                 heapq.heappop(self._timers)
                 self._set_timer(key, deadline)
             else:
-                return True
-        return False
+                return at
+        return inf
 
     def tick(self, now: int) -> list[Event]:
         """Fire every timeout before `now`, the earliest first."""

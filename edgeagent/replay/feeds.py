@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from edgeagent.config.pipeline import Input, Pipeline
@@ -26,6 +27,14 @@ class Feed(NamedTuple):
     period: int  # what one step of a counting time column stands for
 
 
+@dataclass
+class Match:
+    feeds: dict[str, list[Feed]]  # of each column that has any
+    asked: set[str]  # the columns to read as a state, if they hold one
+    ignored: set[str]
+    notes: list[str]  # on the pipelines, inputs and rows of the tag list that have no column
+
+
 def find_feeds(
     config: Config, recording: Recording, missing: tuple[float, ...], live: Collection[tuple[str, str]] | None = None
 ) -> dict[str, list[Feed]]:
@@ -33,54 +42,61 @@ def find_feeds(
 
     `live` has the pipelines and streams of an agent that is to go on from the file, so names must be as they are there.
     """
-    feeds: dict[str, list[Feed]] = {}
-    unfed = []
-    unmatched: list[tuple[str, Tag]] = []
-    named = {*recording.streams, *recording.flags}
-    asked: set[str] = set()  # as a state, if it holds one
-    ignored: set[str] = set()
-    for pipeline in config.pipelines:
-        period = SECOND if pipeline.period == "auto" else parse_duration(pipeline.period)
-        tags = TagList(pipeline.tags)
-        found: list[tuple[str, str, Source]] = []
-        for key, source in pipeline.sources().items():
-            if column := next((name for name in _input_columns(key, source) if name in named), None):
-                found.append((column, key, source))
-            else:
-                unfed.append(f"input {quoted(key)} of pipeline {pipeline.name}")
-        if not pipeline.inputs:
-            found = [(name, shorten(name), pipeline) for name in _columns(pipeline, recording)]
-            if live is not None:
-                found = _as_live(pipeline, found, named, {stream for name, stream in live if name == pipeline.name})
-            if not found:
-                unfed.append(f"pipeline {pipeline.name}")
-        matched = {place for _, stream, _ in found for place in tags.places(stream)}
-        unmatched += [(pipeline.name, row) for at, row in enumerate(tags.rows) if at not in matched and not row.ignore]
-        flags = set(recording.flags)
-        for column, stream, origin in found:
-            tag = tags.of(stream)
-            chosen = origin is not pipeline or column == pipeline.column or pipeline.field is not None
-            if tag.ignore:
-                ignored.add(column)
-            elif chosen or column not in flags or tag.kind == "state" or (tag.kind and is_identifier(column)):
-                sentinels = as_sent((*origin.sentinels, *pipeline.sentinels, *(tag.sentinels or ()), *missing))
-                feeds.setdefault(column, []).append(Feed(pipeline.name, stream, sentinels, period))
-                if column in flags or tag.kind == "state":
-                    asked.add(column)
-    recording.settle(asked, ignored - feeds.keys())
-    account = recording.account
-    if not feeds:
+    match, account = Matcher(config, missing).match(recording.streams, recording.flags, live), recording.account
+    recording.settle(match.asked, match.ignored - match.feeds.keys())
+    if not match.feeds:
         raise account.error(
             None,
-            f"no pipeline reads any of its columns, which are {listed(map(quoted, sorted(named)))}. "
+            "no pipeline reads any of its columns, which are "
+            f"{listed(map(quoted, sorted((*recording.streams, *recording.flags))))}. "
             "Give a pipeline a `column` with one of these names, or leave out -c to replay them all",
         )
-    account.notes += unmatched_rows(unmatched)
-    if unfed:
-        account.notes.append(f"No column for {listed(unfed)} (set its `column`)")
-    if unread := [quoted(name) for name in recording.streams if name not in feeds and name not in ignored]:
+    account.notes += match.notes
+    if unread := [quoted(name) for name in recording.streams if name not in match.feeds and name not in match.ignored]:
         account.notes.append(f"Left out, as no pipeline reads them: {listed(unread)}")
-    return feeds
+    return match.feeds
+
+
+class Matcher:
+    def __init__(self, config: Config, missing: tuple[float, ...] = ()) -> None:
+        self._pipelines = [(pipeline, TagList(pipeline.tags)) for pipeline in config.pipelines]
+        self._missing = missing
+
+    def match(self, streams: list[str], flags: list[str], live: Collection[tuple[str, str]] | None = None) -> Match:
+        """`flags` are states and identifiers, which are signals only where they are asked for."""
+        match, named, flagged = Match({}, set(), set(), []), {*streams, *flags}, set(flags)
+        unfed = []
+        unmatched: list[tuple[str, Tag]] = []
+        for pipeline, tags in self._pipelines:
+            period = SECOND if pipeline.period == "auto" else parse_duration(pipeline.period)
+            found: list[tuple[str, str, Source]] = []
+            for key, source in pipeline.sources().items():
+                if column := next((name for name in _input_columns(key, source) if name in named), None):
+                    found.append((column, key, source))
+                else:
+                    unfed.append(f"input {quoted(key)} of pipeline {pipeline.name}")
+            if not pipeline.inputs:
+                found = [(name, shorten(name), pipeline) for name in _columns(pipeline, streams, flags)]
+                if live is not None:
+                    found = _as_live(pipeline, found, named, {stream for name, stream in live if name == pipeline.name})
+                if not found:
+                    unfed.append(f"pipeline {pipeline.name}")
+            matched = {place for _, stream, _ in found for place in tags.places(stream)}
+            unmatched += [(pipeline.name, it) for at, it in enumerate(tags.rows) if at not in matched and not it.ignore]
+            for column, stream, origin in found:
+                tag = tags.of(stream)
+                chosen = origin is not pipeline or column == pipeline.column or pipeline.field is not None
+                if tag.ignore:
+                    match.ignored.add(column)
+                elif chosen or column not in flagged or tag.kind == "state" or (tag.kind and is_identifier(column)):
+                    codes = as_sent((*origin.sentinels, *pipeline.sentinels, *(tag.sentinels or ()), *self._missing))
+                    match.feeds.setdefault(column, []).append(Feed(pipeline.name, stream, codes, period))
+                    if column in flagged or tag.kind == "state":
+                        match.asked.add(column)
+        match.notes += unmatched_rows(unmatched)
+        if unfed:
+            match.notes.append(f"No column for {listed(unfed)} (set its `column`)")
+        return match
 
 
 def _as_live(
@@ -104,9 +120,9 @@ def _input_columns(key: str, source: Input) -> list[str]:
     return [key, f"{source.topic}/{source.field}" if source.field else source.topic or key]
 
 
-def _columns(pipeline: Pipeline, recording: Recording) -> list[str]:
+def _columns(pipeline: Pipeline, streams: list[str], flags: list[str]) -> list[str]:
     """Those named as its topics. If there are none, those named as the fields of its topics would be."""
-    names, passes = [*recording.streams, *recording.flags], NameFilter(pipeline).passes
+    names, passes = [*streams, *flags], NameFilter(pipeline).passes
     topic, field = pipeline.topic or "", pipeline.field
 
     def as_topic(name: str) -> bool:
@@ -120,6 +136,6 @@ def _columns(pipeline: Pipeline, recording: Recording) -> list[str]:
         base, path = "/".join(name.split("/")[:depth]), tuple(name.split("/")[depth:])
         return bool(path) and matches(topic, base) and passes(base, path) and field in (None, *spellings(path))
 
-    numeric = set(recording.streams)
+    numeric = set(streams)
     read = set(filter(as_topic, names)) or set(filter(as_field, names)) if topic else set()
     return [name for name in names if name == pipeline.column or name in read]

@@ -1,6 +1,6 @@
 """The replay loop: the daemon's, with a file's times for its clock."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from math import nan
 
 from msgspec.structs import replace
@@ -29,7 +29,7 @@ def sparing_forecasts(config: Config) -> Config:
 def replay(
     engine: Engine,
     rows: Iterable[tuple[int, list[Reading]]],
-    feeds: dict[str, list[Feed]],
+    feeds: Mapping[str, list[Feed]],
     counted: bool,
     shift: int = 0,
 ) -> Iterator[Result]:
@@ -38,9 +38,20 @@ def replay(
     If `counted`, each second of the rows' times stands for one period of the pipeline that is fed. `shift` moves the
     silence clock.
     """
-    shortest = min(feed.period for targets in feeds.values() for feed in targets)
-    for now, ts, readings in arrivals(rows):
-        now = (now * shortest // SECOND if counted else now) + shift
+    shortest = min(feed.period for targets in feeds.values() for feed in targets) if counted else 0
+    timed = (((now * shortest // SECOND if counted else now) + shift, ts, row) for now, ts, row in arrivals(rows))
+    yield from play(engine, timed, feeds, counted)
+    yield None, engine.finish()
+
+
+def play(
+    engine: Engine,
+    rows: Iterable[tuple[int, int, list[Reading]]],
+    feeds: Mapping[str, list[Feed]],
+    counted: bool = False,
+) -> Iterator[Result]:
+    """As `replay`, for rows that begin with the time of their arrival, and that more may follow."""
+    for now, ts, readings in rows:
         if events := engine.tick(now):
             yield None, events
         columns, samples = [], []
@@ -57,4 +68,3 @@ def replay(
         engine.announce(samples)  # a row stands for one message
         for column, (pipeline, sample) in zip(columns, samples, strict=True):
             yield column, engine.feed(pipeline, sample, now)
-    yield None, engine.finish()

@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from importlib.util import find_spec
 from itertools import islice
 from operator import attrgetter
-from typing import TextIO
+from typing import Any, TextIO
 
 import msgspec
 
@@ -19,7 +19,8 @@ from edgeagent.recordings.table import PARQUET_EXTRA
 from edgeagent.replay.run import Result
 from edgeagent.times import format_time
 
-_COLUMNS = ("ts", "pipeline", "stream", "value", "raw", "quality", "reason", "expected", "lower", "upper", "score")
+COLUMNS = ("ts", "pipeline", "stream", "value", "raw", "quality", "reason", "expected", "lower", "upper", "score")
+TEXTS = ("pipeline", "stream", "quality", "reason")  # beside `ts`, the others are numbers
 _ROW_GROUP = 20_000
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_TEXT = re.compile(r"(?i)\s*[=+\-@＝＋－＠]|[\t\r\n]|[\d\s.,:/%e+-]*\d[\s.%]*$|(true|false)$")
@@ -37,7 +38,7 @@ def write_csv(results: Iterable[Result], out: TextIO, mark_encoding: bool) -> No
     if mark_encoding:
         out.write("\ufeff")
     write = csv.writer(out).writerow
-    write(_COLUMNS)
+    write(COLUMNS)
     for _, events in results:
         for it in events:
             if type(it) is Clean:
@@ -61,9 +62,21 @@ def write_parquet(results: Iterable[Result], out: TextIO) -> None:
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
-    texts = dict.fromkeys(("pipeline", "stream", "quality", "reason"), pa.string())
-    schema = pa.schema((dict.fromkeys(_COLUMNS, pa.float64()) | texts | {"ts": pa.timestamp("ms", "UTC")}).items())
-    rows = (it for _, events in results for it in events if type(it) is Clean)
+    schema = arrow_schema()
     with ParquetWriter(out.buffer, schema) as writer:
-        while batch := list(islice(rows, _ROW_GROUP)):
-            writer.write_batch(pa.record_batch([list(map(attrgetter(name), batch)) for name in _COLUMNS], schema))
+        for columns in verdict_columns(results):
+            writer.write_batch(pa.RecordBatch.from_pydict(columns, schema))
+
+
+def arrow_schema() -> Any:
+    import pyarrow as pa
+
+    texts = dict.fromkeys(TEXTS, pa.string())
+    return pa.schema((dict.fromkeys(COLUMNS, pa.float64()) | texts | {"ts": pa.timestamp("ms", "UTC")}).items())
+
+
+def verdict_columns(results: Iterable[Result]) -> Iterator[dict[str, list[Any]]]:
+    """The columns of the CSV, some thousands of rows at a time."""
+    rows = (it for _, events in results for it in events if type(it) is Clean)
+    while batch := list(islice(rows, _ROW_GROUP)):
+        yield {name: list(map(attrgetter(name), batch)) for name in COLUMNS}
