@@ -34,7 +34,6 @@ class Engine:
     def __init__(self, config: Config) -> None:
         self._changes = Changes(self.dump)
         self._announced: Sequence[tuple[str, Sample]] = ()
-        self._now = 0  # of the last tick
         self._configure(config)
 
     def _configure(self, config: Config) -> None:
@@ -164,7 +163,7 @@ class Engine:
     def tick(self, now: int) -> list[Event]:
         """Fire every timeout before `now`, the earliest first."""
         out: list[Event] = []
-        self._announced, self._now = (), now
+        self._announced = ()
         fired: list[Key] = []
         while self.due(now):
             _, key = heapq.heappop(self._timers)
@@ -193,7 +192,7 @@ class Engine:
             self._guarded(runner, lambda: runner.finish(out), out)  # noqa: B023 (called at once)
         for runner in self.runners.values():
             out += filter(None, map(runner.fitted, runner.streams))
-        return [*out, *self.health(self._now)]
+        return [*out, *self.health(max((runner.heard() for runner in self.runners.values()), default=0))]
 
     def changed(self) -> Iterator[Saved]:
         """The state, as it is now, of each runner that changed since the last call.

@@ -36,5 +36,6 @@ def test_the_template_differs_only_in_what_each_instance_has_for_itself():
     own = template - single
     assert all("%i" in line for line in own)
     keys = {"Description", "ExecStart", "ExecReload", "SyslogIdentifier", "StateDirectory", "LoadCredential"}
+    keys.add("EnvironmentFile")
     assert {line.partition("=")[0] for line in single - template} == keys
     assert {line.partition("=")[0] for line in own} == keys | {"Environment"}
