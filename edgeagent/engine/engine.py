@@ -228,7 +228,8 @@ class Engine:
         """
         saved = unwrap(state)
         out: list[Event] = []
-        fits = saved.structure == self._structures.get(pipeline)
+        wanted = pipeline in self._plans and not (key and self._plans[pipeline].tags.of(key).ignore)
+        fits = wanted and saved.structure == self._structures[pipeline]
         if new_run or not fits or saved.format != FORMAT:
             self._changes.touch((pipeline, key))
         if fits:
@@ -241,7 +242,7 @@ class Engine:
                 runner.stream.concern(runner.last_ts, None, out)
             return out
         out += [Removed(pipeline, stream) for stream in saved.streams]
-        if pipeline in self._plans:
+        if wanted:
             out.append(Notice(pipeline, saved.streams[0], "info", "the model's structure has changed, so it relearns"))
         return out
 

@@ -197,3 +197,10 @@ def test_a_row_of_the_tag_list_rules_its_own_streams_and_a_reload_keeps_what_was
     bench.wait(HOUR)
     assert {alarm.stream for alarm in bench.raised()} == {"a/flow", "a/level"}
     assert [row.match for _, row in bench.engine.unmatched()] == ["nothing"]
+
+
+def test_a_stream_that_is_newly_ignored_goes_rather_than_falls_silent():
+    bench = Bench()
+    bench.feed({"heartbeat": noise(20)})
+    bench.restart(tags=[{"match": "heartbeat", "ignore": True}])
+    assert [bench.events[-1], *bench.wait(HOUR)] == [Removed("p", "heartbeat")]
