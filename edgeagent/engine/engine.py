@@ -287,7 +287,8 @@ class Engine:
 
     def health(self, now: int) -> list[Health]:
         """Worst first."""
-        return ranked(stream.health(it.last_ts, now) for it in self.runners.values() for stream in it.streams)
+        runners = self.runners.values()
+        return ranked(stream.health(it.last_ts, now, it.complaint()) for it in runners for stream in it.streams)
 
     def tag(self, pipeline: str, name: str) -> Tag:
         found = self._find(pipeline, name)

@@ -12,7 +12,7 @@ from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.stream import Reading, Stream
 from edgeagent.engine.timing.order import DUPLICATE, LATE, Clock, is_leap, is_stale_copy, was_stray
 from edgeagent.engine.verdict.phases import Judge
-from edgeagent.engine.witnesses.account import names
+from edgeagent.engine.witnesses.account import complaint, names
 from edgeagent.engine.witnesses.testimony import Testimony
 from edgeagent.engine.witnesses.witness import Witness
 
@@ -158,6 +158,10 @@ class Lone(Runner):
         self.stream.expire(now, self.last_ts, self.model.period, out)
         if self.witness:
             self.witness.stand()
+
+    def complaint(self) -> str | None:
+        witness = self.witness
+        return complaint(witness.state, self.stream.tag.unit) if witness and witness.state.finding else None
 
     def believe(self, stream: Stream) -> None:
         super().believe(stream)

@@ -57,6 +57,10 @@ class Runner(ABC):
     def testimony(self) -> tuple[list[list[str]], str]:
         """Its witnesses, and what they say or why there are none."""
 
+    def complaint(self) -> str | None:
+        """What the witnesses hold against it at present."""
+        return None
+
     def believe(self, stream: Stream) -> None:
         """An operator has said that the stream's doubted values were true."""
         stream.believe(self.model)

@@ -75,13 +75,15 @@ def describe(stream: StreamTally, zone: ZoneInfo, most_alarms: int) -> Iterator[
 
 
 def needing_attention(tally: Tally) -> list[tuple[StreamTally, Health, str]]:
-    """Worst first, each with its reason. A stream that is sound at the end comes last, if it had alarms before."""
+    """Worst first, each with its reason. A stream that is sound at the end comes last, if it had an alarm before.
+
+    A past silence is more often the recorder's than the sensor's, so it does not count.
+    """
     ranked = [(stream, stream.health) for stream in tally.ranking if stream.health]
     found = [(stream, health, health.reason) for stream, health in ranked if health.status != "ok"]
     for stream, health in sorted(ranked, key=lambda each: -each[0].alarms):
-        if health.status == "ok" and stream.episodes:
-            past = f"Sound at the end, after {plural(stream.alarms, 'alarm')}. The last: {stream.episodes[-1].message}"
-            found.append((stream, health, past))
+        if health.status == "ok" and (past := [it for it in stream.episodes if it.reasons != ("stale",)]):
+            found.append((stream, health, f"Sound at the end, after {plural(len(past), 'alarm')}: {past[-1].message}"))
     return found
 
 

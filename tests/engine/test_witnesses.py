@@ -53,6 +53,7 @@ def test_a_drift_raises_one_alarm_with_its_size_and_start_and_is_never_replaced(
 def test_what_is_drawn_is_the_reading_beside_what_the_witnesses_say():
     bench = watched(drifting(4400))
     assert re.fullmatch(r"Reads (29|30)\S* more than .* at about 2026-01-07 1[012]:.. UTC", says(bench, "flow"))
+    assert re.fullmatch(r"Reads (29|30)\S* more than its witnesses say", bench.health()["flow"].reason)
     told = bench.of(Compared, "flow")
     assert told[-1].reading - told[-1].said == pytest.approx(30, abs=2)
     assert told[0].reading - told[0].said == pytest.approx(0, abs=2)

@@ -218,11 +218,13 @@ class Outlet:
         fields = (rules.algorithm, period, self.state.last, self.alarm(), rules.kind, tag.description, tag.unit)
         return StreamStatus(rules.pipeline, self.name, *fields)
 
-    def health(self, last_ts: int, now: int) -> Health:
-        """Its clock has gone on since its last value as the silence clock has."""
+    def health(self, last_ts: int, now: int, relation: str | None = None) -> Health:
+        """Its clock has gone on since its last value as the silence clock has. `relation` is that alarm's state now."""
         state, tag = self.state, self.tag
         ts = max(last_ts + max(now - state.silence.heard, 0), state.last.ts if state.last else 0)
         causes = dict(state.alarm.causes)  # their words are from when they were raised
+        if relation and "relation" in causes:
+            causes["relation"] = relation
         if causes.get("stale", "").startswith("No value"):
             causes["stale"] = f"No value for {format_duration(ts - last_ts)}"
         if "stuck" in causes and state.last and state.last.reason == "stuck":
