@@ -10,7 +10,7 @@ from edgeagent.engine.runner import Runner
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.stream import Reading, Stream
-from edgeagent.engine.timing.order import DUPLICATE, LATE, Clock, is_leap, is_stale_copy, was_stray
+from edgeagent.engine.timing.order import DUPLICATE, LATE, Clock, is_leap, is_stale_copy, is_true_gap, was_stray
 from edgeagent.engine.verdict.phases import Judge
 from edgeagent.engine.witnesses.account import complaint, names
 from edgeagent.engine.witnesses.testimony import Testimony
@@ -132,8 +132,7 @@ class Lone(Runner):
             stream.pass_late(ts, sample.value, out)
             return False
         if rows > 1:
-            # A gap too long to fill may be a stray time, unless the stream has really been silent for about as long.
-            self.bridge(ts, rows - 1, out, fill=rows <= stream.rules.max_estimates or 2 * waited >= ts - (last or 0))
+            self.bridge(ts, rows - 1, out, is_true_gap(rows - 1, stream.rules.max_estimates, self.model.period, waited))
         return True
 
     def _mind_leap(self, sample: Sample, last: int) -> None:

@@ -12,7 +12,7 @@ from edgeagent.engine.runner import Runner
 from edgeagent.engine.settings import Plan
 from edgeagent.engine.state.stream import StreamState
 from edgeagent.engine.stream import Reading, Stream
-from edgeagent.engine.timing.order import is_stale_copy
+from edgeagent.engine.timing.order import is_stale_copy, is_true_gap
 from edgeagent.engine.timing.rows import Closed
 from edgeagent.engine.timing.timeline import Aside, Timeline, TimelineState
 from edgeagent.times import format_duration
@@ -128,7 +128,9 @@ class Group(Runner):
     def _take(self, closed: Closed, out: list[Event]) -> None:
         self.model.period = self.timeline.period
         if closed.skipped:
-            self.bridge(closed.ts, closed.skipped, out)
+            most = max(stream.rules.max_estimates for stream in self.streams)
+            fill = is_true_gap(closed.skipped, most, self.model.period, closed.waited)
+            self.bridge(closed.ts, closed.skipped, out, fill)
         readings = []
         for stream, sample in zip(self.streams, closed.row.samples, strict=True):
             if sample is None:

@@ -22,6 +22,11 @@ def was_stray(leap: int, before: int, following: int) -> bool:
     return abs(following - before) < abs(following - leap)
 
 
+def is_true_gap(missed: int, most: int, period: int, waited: int) -> bool:
+    """One too long to fill may be a stray time or a clock's jump, unless there was silence for about as long."""
+    return missed < most or 2 * waited >= (missed + 1) * period
+
+
 def is_stale_copy(sample: Sample, last: int | None) -> bool:
     """Whether it is the broker's retained message once again, rather than news."""
     return sample.retained and last is not None and (not sample.timed or sample.ts < last)

@@ -41,6 +41,7 @@ class RowsState(Struct):
 class Closed(Struct, frozen=True):
     ts: int
     skipped: int  # empty rows before it
+    waited: int  # since the last row opened, on the silence clock
     row: Row
     overdue: list[int]  # the signals that should have had a value in it
 
@@ -174,8 +175,9 @@ class Rows:
                 overdue.append(signal)
                 pace.missed += pace.clock.ts is None or pace.clock.ts < self.end(index)
         skipped = 0 if state.closed is None else index - state.closed - 1
-        state.closed, state.closed_opened = index, state.closed_opened if row.opened is None else row.opened
-        return Closed(index * state.period, skipped, row, overdue)
+        waited = 0 if row.opened is None else row.opened - state.closed_opened
+        state.closed, state.closed_opened = index, state.closed_opened + waited
+        return Closed(index * state.period, skipped, waited, row, overdue)
 
     def shift(self, rows: int) -> None:
         """Move the whole timeline, as when every source's clock has been reset."""
