@@ -3,11 +3,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help demo test cluster lint reference wheels
+.PHONY: help demo test brokers lowest cluster lint reference wheels
 
 help:
 	@echo "make demo       run a simulated plant through the agent (ARGS='--duration 30s')"
 	@echo "make test       run the tests on every core (ARGS='-k replay')"
+	@echo "make brokers    run the brokers' suite on RabbitMQ and Aedes (needs micromamba and npm)"
+	@echo "make lowest     run the tests on the lowest versions that pyproject.toml allows"
 	@echo "make cluster    kill a worker and the driver of a local Spark cluster (needs Java)"
 	@echo "make lint       check style, types and layers"
 	@echo "make reference  write the JSON Schema and the reference of keys from the code"
@@ -18,6 +20,23 @@ demo: .venv/has-all
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+brokers: .venv/has-dev build/rabbitmq build/aedes
+	EDGEAGENT_BROKERS='rabbitmq aedes' $(BIN)/pytest tests/daemon/mqtt/test_brokers.py -k 'not nats' $(ARGS)
+
+build/rabbitmq:
+	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge rabbitmq-server=4.2
+
+build/aedes:
+	npm install --prefix $@ --no-audit --no-fund --ignore-scripts aedes@1.2
+
+# Each `>=` of what users install becomes `==`. The tools of the tests are left free.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n '/^dependencies/,/^bench/p' pyproject.toml | grep -v '^bench' | grep -o '[A-Za-z-]*>=[0-9.]*' | \
+		sed 's/>=/==/' >build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --disable-pip-version-check --constraint build/lowest/pins.txt --editable '.[dev]'
+	build/lowest/bin/pytest $(or $(ARGS),--numprocesses auto --dist loadfile)
 
 cluster: .venv/has-dev
 	@command -v java >/dev/null || test -x "$$JAVA_HOME/bin/java" || \

@@ -1,7 +1,6 @@
 """Memory and disk over a long run, and the bytes written for each value. It reads /proc, so it needs Linux.
 
 python -m benchmarks.soak [--values 5000000] [--streams 1000]
-python -m benchmarks.soak --wear
 """
 
 import argparse
@@ -18,10 +17,6 @@ from tests.support.broker import Broker
 from tests.support.daemon import Daemon
 from tests.support.plant import START
 
-WEAR_SECONDS = 30
-# Messages a second, values in each, and state.commit_interval.
-WEAR_CASES = [(10, 1, "40ms"), (10, 100, "40ms"), (1000, 1, "40ms"), (10, 100, "1s"), (1000, 1, "1s")]
-
 
 def messages(streams, size):
     """An endless plant at 1 Hz: slow waves and noise to three decimals, with a spike in every 1,000 values."""
@@ -36,8 +31,8 @@ def messages(streams, size):
 
 
 @contextmanager
-def agent(**state):
-    config = {"state": state, "pipelines": [{"name": "plant", "topic": "plant/+", "batch": True}]}
+def agent():
+    config = {"pipelines": [{"name": "plant", "topic": "plant/+", "batch": True}]}
     with (
         tempfile.TemporaryDirectory() as folder,
         Broker(folder) as broker,
@@ -73,33 +68,12 @@ def soak(values, streams):
         print(f"\nOne snapshot is {(daemon.state / 'state.db').stat().st_size / streams / 1000:.1f} kB a stream.")
 
 
-def wear():
-    print("| messages a second | values in each | `commit_interval` | bytes per value | GB a day |")
-    print("|---|---|---|---|---|")
-    for rate, size, interval in WEAR_CASES:
-        plant, count = messages(rate * size, size), rate * WEAR_SECONDS
-        with agent(commit_interval=interval, snapshot_interval="1h") as (source, daemon):
-            before, started = proc(daemon, "io", "write_bytes"), time.monotonic()
-            for number in range(count):
-                time.sleep(max(started + number / rate - time.monotonic(), 0))
-                source.publish(*next(plant))
-            catch_up(daemon, count * size)
-            each = (proc(daemon, "io", "write_bytes") - before) / (count * size)
-        print(f"| {rate:,} | {size} | {interval} | {each:,.0f} | {each * rate * size * 86_400 / 1e9:.1f} |", flush=True)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--values", type=int, default=5_000_000)
     parser.add_argument("--streams", type=int, default=1000, help="a multiple of 100")
-    parser.add_argument(
-        "--wear", action="store_true", help="the journal's writes at steady rates, in place of the soak"
-    )
     options = parser.parse_args()
-    if options.wear:
-        wear()
-    else:
-        soak(options.values, options.streams)
+    soak(options.values, options.streams)
 
 
 if __name__ == "__main__":

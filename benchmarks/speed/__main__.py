@@ -13,7 +13,7 @@ import shutil
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.speed import figures, models, nodered, saturated, steady, upkeep
+from benchmarks.speed import figures, models, nodered, saturated, steady, upkeep, wear
 from tests.support.broker import MOSQUITTO
 
 CASES = {
@@ -22,14 +22,17 @@ CASES = {
     "inputs": models.inputs,
     "messages": saturated.messages,
     "release": saturated.release,
+    "singles": saturated.singles,
     "scale": saturated.scale,
+    "quiet": steady.quiet,
     "steady": steady.steady,
     "latency": steady.latency,
     "crowd": steady.crowd,
     "start": upkeep.start,
+    "wear": wear.wear,
     "replay": upkeep.replay,
 }
-WITH_BROKER = {"messages", "release", "scale", "steady", "latency", "crowd", "start"}
+WITH_BROKER = set(CASES) - {"ar", "esn", "inputs", "replay"}
 WITH_NODE_RED = {"messages", "steady"}
 
 

@@ -13,6 +13,9 @@ from benchmarks.speed import nodered, relay
 from benchmarks.speed.plant import Plant, write_state
 from tests.support.broker import Broker, wait_until
 from tests.support.daemon import Daemon
+from tests.support.data import ROOT
+
+FIRST_RELEASE = "2c0a780"
 
 
 class Arrivals(list):
@@ -52,13 +55,26 @@ def _broker():
 
 
 @contextmanager
-def agent(streams, *, batch, warm=True, state=None, checkout=None, **pipeline):
-    """With its defaults, apart from those given. `checkout` is the folder of another version."""
+def first_release():
+    """Its folder, from the repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield folder
+
+
+@contextmanager
+def agent(streams, *, batch, warm=True, state=None, checkout=None, site=None, series=1000, **pipeline):
+    """With its defaults, apart from those given. `checkout` is another version's folder; `site` is imported first."""
     # Streams must not go stale while it is another contender's turn.
     pipeline = {"name": "plant", "topic": "plant/#", "batch": batch, "stale_after": "1h"} | pipeline
-    settings = {"state": state or {}, "capacity": {"max_streams": streams}, "pipelines": [pipeline]}
+    settings = {
+        "state": state or {},
+        "capacity": {"max_streams": streams, "max_series": series},
+        "pipelines": [pipeline],
+    }
     with _broker() as broker:
-        env = checkout and {"PYTHONSAFEPATH": "1", "PYTHONPATH": str(checkout)}
+        env = {"PYTHONSAFEPATH": "1", "PYTHONPATH": ":".join(map(str, filter(None, (site, checkout or ROOT))))}
         daemon = Daemon(broker.folder / "agent", broker.url, settings, env=env)
         daemon.state.mkdir()
         if checkout:

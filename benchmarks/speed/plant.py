@@ -39,6 +39,7 @@ def write_state(folder, streams, settings):
     rig.ledger.memory.now = WARM * SECOND
     rig.commit(_messages(next(_rows(WARM)), streams, batch=True), WARM * SECOND)  # only what changes is saved
     rig.deliver()
+    rig.folder.journal.claim(100)  # it has grown, as after some minutes of running
     rig.stop()
 
 

@@ -1,15 +1,11 @@
 """CPU time per value with a backlog waiting on the broker, so that no contender ever waits for work."""
 
-import subprocess
-import tempfile
 from contextlib import ExitStack
 from functools import partial
 
-from benchmarks.speed.contenders import agent, node_red, paho_relay
+from benchmarks.speed.contenders import agent, first_release, node_red, paho_relay
 from benchmarks.speed.figures import Figure, by_turns
-from tests.support.data import ROOT
 
-FIRST_RELEASE = "2c0a780"
 STREAMS, MANY = 1000, 10_000
 PAHO, NODE_RED = "paho relay, per message", "Node-RED z-score, per message"
 
@@ -54,17 +50,22 @@ def messages(rounds):
 
 
 def release(rounds):
-    """Batches beside the first release, which is taken from the repository's history."""
-    with tempfile.TemporaryDirectory() as first:
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "-x", "-C", first], input=archive.stdout, check=True)
-        for what, settings in (("`horizon: 0`", {"horizon": 0}), ("default forecasts", {})):
-            with (
-                agent(STREAMS, batch=True, **settings) as now,
-                agent(STREAMS, batch=True, checkout=first, **settings) as then,
-            ):
-                took = by_turns(3 * rounds, now=partial(drain, now, 70), then=partial(drain, then, 70))
-            yield Figure(f"100 values per message, {what}", "µs", took["now"], "release 0.1.0", took["then"], 1.25)
+    for what, settings in (("`horizon: 0`", {"horizon": 0}), ("default forecasts", {})):
+        yield _beside_release(f"100 values per message, {what}", 3 * rounds, 70, 1.25, batch=True, **settings)
+
+
+def singles(rounds):
+    yield _beside_release("one value per message, `horizon: 0`", rounds, 10, 1, batch=False, horizon=0)
+
+
+def _beside_release(what, rounds, seconds, most, **settings):
+    with (
+        first_release() as first,
+        agent(STREAMS, **settings) as now,
+        agent(STREAMS, checkout=first, **settings) as then,
+    ):
+        took = by_turns(rounds, now=partial(drain, now, seconds), then=partial(drain, then, seconds))
+    return Figure(what, "µs", took["now"], "release 0.1.0", took["then"], most)
 
 
 def scale(rounds):

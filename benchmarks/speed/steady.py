@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.speed.contenders import agent, node_red, paho_relay
 from benchmarks.speed.figures import Figure, by_turns
+from benchmarks.speed.plant import BLOCK
 from benchmarks.speed.saturated import MANY, STREAMS
 
 ROUND = 20  # seconds
@@ -32,17 +33,24 @@ def gather(rounds):
     return Round(*zip(*rounds, strict=True))
 
 
-def play(contender, seconds):
-    """Send that many seconds of the plant, evenly spaced."""
-    messages = [message for _ in range(seconds) for message in contender.plant.second()]
-    contender.arrivals.clear()
-    gc.disable()  # a pause in this process would pass for the contender's
-    sent, before, started = [], contender.cpu(), time.monotonic()
+def send(contender, seconds, rate=None):
+    """That many seconds of the plant, or of its first `rate` tags, evenly spaced. Returns when each was sent."""
+    messages = [message for _ in range(seconds) for message in contender.plant.second()[:rate]]
+    sent, started = [], time.monotonic()
     for number, (topic, payload) in enumerate(messages):
         time.sleep(max(started + seconds * number / len(messages) - time.monotonic(), 0))
         contender.source.publish(topic, payload)
         sent.append(time.monotonic())  # not before, as the source now and then waits for its own acknowledgements
-    contender.wait(len(messages))
+    time.sleep(max(started + seconds - time.monotonic(), 0))
+    return sent
+
+
+def play(contender, seconds, rate=None):
+    contender.arrivals.clear()
+    gc.disable()  # a pause in this process would pass for the contender's
+    before = contender.cpu()
+    sent = send(contender, seconds, rate)
+    contender.wait(len(sent))
     gc.enable()
     delays = 1000 * (np.array(contender.arrivals) - sent)
     return Round(*np.percentile(delays, [50, 99, 100]), 100 * (contender.cpu() - before) / seconds, contender.memory())
@@ -69,7 +77,7 @@ def scraped(daemon):
 
 def run_agent(rounds, streams, **settings):
     """The snapshots are far closer together than by default, so that every round has some."""
-    with agent(streams, state={"snapshot_interval": "300ms"}, **settings) as contender:
+    with agent(streams, state={"snapshot_interval": "200ms"}, **settings) as contender:
         play(contender, 2)
         with scraped(contender.daemon) as snapshots:
             results = [play(contender, ROUND) for _ in range(rounds)]
@@ -84,10 +92,18 @@ def steady(rounds):
         ours, paho, red = map(gather, by_turns(rounds, **turns).values())
     what = f"{STREAMS:,} messages a second, `horizon: 0`: share of a core"
     yield Figure(what, "%", ours.load, "paho relay", paho.load, 1.25)
-    yield Figure("the same", "%", ours.load, "Node-RED", red.load)
-    yield Figure("median latency", "ms", ours.median, "Node-RED", red.median)
+    yield Figure("the same", "%", ours.load, "Node-RED", red.load, 1.25)
+    yield Figure("median latency", "ms", ours.median, "Node-RED", red.median, 4)
     yield Figure(f"memory with {STREAMS:,} warm streams", "MB", ours.memory, "Node-RED", red.memory, 1)
     yield Figure("the same", "MB", ours.memory, "paho relay", paho.memory)
+
+
+def quiet(rounds):
+    with agent(BLOCK, batch=False) as ours, paho_relay(BLOCK) as paho:
+        turns = {name: partial(play, it, SHORT_ROUND, 10) for name, it in {"ours": ours, "paho": paho}.items()}
+        ours, paho = map(gather, by_turns(rounds, **turns).values())
+    most = max(4, round(4 / np.mean(paho.median), 1))  # 4 ms, where that is more than four times the relay's
+    yield Figure("10 messages a second, defaults: median latency", "ms", ours.median, "paho relay", paho.median, most)
 
 
 def latency(rounds):

@@ -63,8 +63,11 @@ class Mqtt(Section, frozen=True):
     ] = None
     tls: Annotated[Tls | None, doc("Certificates.")] = None
     keepalive: Annotated[Duration, doc("A link that stalls is given up after twice this time.")] = "30s"
+    escape: Annotated[str, doc('Further characters to percent-encode in published topics. NATS needs `" ."`.')] = ""
 
     def __post_init__(self) -> None:
+        if re.search(r"[A-Za-z0-9/%]", self.escape):
+            raise ValueError("`escape` takes no letters, digits, `/` or `%`")
         if self.password is not None and self.password_file is not None:
             raise ValueError("set `password` or `password_file`, not both")
         if not SECOND <= parse_duration(self.keepalive) <= 18 * HOUR:
@@ -105,8 +108,8 @@ class State(Section, frozen=True):
         Duration, doc("How often the streams that changed are saved. Large snapshots are spaced wider, to spare flash.")
     ] = "60s"
     commit_interval: Annotated[
-        Duration, doc("How long messages gather for one write to the journal. Longer spares flash, and delays results.")
-    ] = "40ms"
+        Duration, doc("The time between writes to the journal under load. Longer spares flash, and delays results.")
+    ] = "6ms"
 
     def __post_init__(self) -> None:
         if not parse_duration(self.snapshot_interval):

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edgeagent.daemon.storage.journal import Message
+from edgeagent.daemon.batch import Message
 
 MOST_BYTES = 32_000_000
 BATCH_MESSAGES = 500

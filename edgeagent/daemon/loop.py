@@ -8,6 +8,7 @@ from collections.abc import Callable
 from paho.mqtt.client import MQTTMessage
 
 from edgeagent.config.schema import Config
+from edgeagent.daemon.batch import Message
 from edgeagent.daemon.calls import Calls
 from edgeagent.daemon.clock import PATIENCE, Clock
 from edgeagent.daemon.inbox import BATCH_MESSAGES, Inbox
@@ -18,13 +19,13 @@ from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.pace import Pace
 from edgeagent.daemon.processor import Outcome
-from edgeagent.daemon.storage.database import Unwritable
-from edgeagent.daemon.storage.journal import Message
+from edgeagent.daemon.storage.files import Unwritable
 from edgeagent.daemon.storage.ledger import Ledger
 from edgeagent.times import SECOND, parse_duration
 
 TURN = 0.25  # seconds; the longest wait, and so the precision of timeouts
 _NUDGE = 0.02  # seconds without an answer to a full outbox, before one more message is acknowledged
+_DRAIN, _LULL = 2.0, 0.1  # seconds for which a stop waits for a pause in the input, and of that pause
 _RETRY = 1.0  # seconds between attempts on a disk that fails
 
 
@@ -48,7 +49,7 @@ class Relay:
         self._pace = Pace(_commit_interval(config))
         self._proven = False  # the disk has taken a batch since the start, or since it last failed
         self._quiet = False  # the last wait brought nothing
-        self._turned = self._ticked = 0.0
+        self._turned = self._ticked = self._fed = 0.0
         self.link = self._new_link(config, connector)
 
     def turn(self) -> None:
@@ -69,13 +70,17 @@ class Relay:
             self.link = self._new_link(config, connector)
         else:
             self.link.connector = connector  # with the password and certificates read anew
-            self.link.refilter()
+            self.link.subscriptions.renew()
+            self._calls.wake()
 
     def close(self) -> None:
-        deadline = time.monotonic() + 1
-        while self.inbox and not (self.trouble or self._memory.outbox.full) and time.monotonic() < deadline:
-            self._store(time.monotonic(), at_once=True)
-        self.link.close()
+        """Go on until the input pauses: some brokers repeat what was not acknowledged only behind newer messages."""
+        deadline = time.monotonic() + _DRAIN
+        while self.link.connected and not self.trouble and time.monotonic() < min(deadline, self._fed + _LULL):
+            self._calls.wake()
+            time.sleep(_LULL / 20)
+            self.turn()
+        self.link.close(lambda: self._store(time.monotonic(), at_once=True))
 
     def _new_link(self, config: Config, connector: Connector) -> Link:
         return Link(
@@ -122,7 +127,9 @@ class Relay:
         else:
             self._clock.hear(time.monotonic())
             self._pace = Pace(self._pace.interval)
-            if not connection.session_present:
+            if connection.session_present:
+                self._memory.processor.recent.reconnect()
+            else:
                 self.inbox.new_session = True
                 self._memory.repeat_alarms()  # a broker that has lost the session has lost what was retained too
 
@@ -183,9 +190,10 @@ class Relay:
             self._report(outcome)
             if self.link.connection and self.link.connected:
                 for command in outcome.rebirths:
-                    self.link.connection.client.publish(command.topic, command.payload)
+                    self.link.connection.publish(command, qos=0)
         if not batch:
             return
+        self._fed = time.monotonic()
         self._metrics.rejected["redelivered"] += len(wanted) - len(fresh)
         self._pace.committed(moment, len(inbox), more=len(batch) < len(inbox))
         inbox.remove(len(batch))

@@ -2,7 +2,8 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, islice
+from operator import itemgetter
 
 from edgeagent.payloads.encode import Publication
 
@@ -15,11 +16,12 @@ class Outbox:
     def __init__(self) -> None:
         self.waiting: deque[tuple[int, Publication]] = deque()
         self.flying: OrderedDict[int, tuple[int, Publication]] = OrderedDict()  # sent; by packet id
+        self.held: list[tuple[int, Publication]] = []  # put off by the broker, for a while
         self._bytes = 0
         self._nudged = False
 
     def __len__(self) -> int:
-        return len(self.waiting) + len(self.flying)
+        return len(self.waiting) + len(self.flying) + len(self.held)
 
     @property
     def full(self) -> bool:
@@ -56,6 +58,12 @@ class Outbox:
         self.waiting.extendleft(reversed(self.flying.values()))
         self.flying.clear()
 
+    def release(self) -> None:
+        """What was held goes first."""
+        self.held.sort(key=itemgetter(0))
+        self.waiting.extendleft(reversed(self.held))
+        self.held.clear()
+
     def discard(self) -> Publication:
         """Give up the first one waiting."""
         publication = self.waiting.popleft()[1]
@@ -69,8 +77,8 @@ class Outbox:
 
     def confirmed(self, latest: int) -> int:
         """The position up to which the broker has every result, given that of the latest batch."""
-        oldest = next(chain(self.flying.values(), self.waiting), None)
-        return latest if oldest is None else oldest[0] - 1
+        entries = chain(self.held, self.flying.values(), islice(self.waiting, 1))
+        return min((position - 1 for position, _ in entries), default=latest)
 
     def publications(self) -> list[Publication]:
-        return [publication for _, publication in chain(self.flying.values(), self.waiting)]
+        return [publication for _, publication in chain(self.held, self.flying.values(), self.waiting)]

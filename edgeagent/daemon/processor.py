@@ -7,9 +7,9 @@ from time import perf_counter
 from msgspec import Struct
 
 from edgeagent.config.schema import Config
+from edgeagent.daemon.batch import Batch, Message
 from edgeagent.daemon.history import History
 from edgeagent.daemon.redelivery import Recent
-from edgeagent.daemon.storage.journal import Batch, Message
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event, Notice, Sample
 from edgeagent.payloads.encode import Encoder, Publication
@@ -110,8 +110,10 @@ class Processor:
             outcome.rejected += [(message.topic, reason, detail) for reason, detail in routed.rejected]
             outcome.rebirths += routed.rebirths
         samples = routed.samples
+        if not samples and (why := self.router.stray(message.topic)):
+            outcome.rejected.append((message.topic, "unmatched", why))
         if message.mid:
-            self.recent.add(message, timed=samples[0][1].timed if samples else False)
+            self.recent.add(message, timed=bool(samples) and samples[0][1].timed and samples[-1][1].timed)
         return samples
 
     def _feed(self, routed: list[tuple[Message, Samples]], gate: Gate | None, outcome: Outcome) -> list[list[Event]]:

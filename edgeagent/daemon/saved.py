@@ -13,10 +13,10 @@ from edgeagent.config.load import load
 from edgeagent.config.mistakes import visible
 from edgeagent.config.tags import described_as
 from edgeagent.daemon import mailbox
+from edgeagent.daemon.batch import Batch
 from edgeagent.daemon.desk import VIEWS, Desk, Request, require
-from edgeagent.daemon.storage.database import Damaged
+from edgeagent.daemon.storage.files import Damaged
 from edgeagent.daemon.storage.folder import Folder, InUse, locate
-from edgeagent.daemon.storage.journal import Batch
 from edgeagent.daemon.storage.ledger import Ledger
 from edgeagent.daemon.storage.recovery import Memory, Recovery
 from edgeagent.engine.engine import Engine
@@ -107,9 +107,9 @@ class Saved:
     def _read(self) -> Memory:
         with closing(Folder(self.path, readonly=True)) as folder:
             try:
-                if folder.journal.path.exists():
-                    folder.journal.verify()  # this fixes our view of it first, before a snapshot can trim it
                 folder.store.verify()
+                if (head := folder.store.head()) and folder.past.path.exists():
+                    folder.past.load(head.position)  # at once, before the daemon's next snapshot frees its blocks
                 return Recovery(folder, breathe=lambda: None).run(self.config)
             except Damaged as error:
                 raise AgentError(f"{error}. The daemon sets it aside when it next starts") from None

@@ -10,21 +10,18 @@ from pathlib import Path
 
 from edgeagent import __version__
 from edgeagent.config.schema import Config
-from edgeagent.daemon.calls import Calls
 from edgeagent.daemon.desk import Desk
 from edgeagent.daemon.loop import TURN, Relay
 from edgeagent.daemon.mailbox import Mailbox
 from edgeagent.daemon.mqtt.client import Connector
-from edgeagent.daemon.observe.access import Guard, read_token
-from edgeagent.daemon.observe.metrics import Metrics
+from edgeagent.daemon.observe.access import read_token
 from edgeagent.daemon.observe.notify import Notifier
 from edgeagent.daemon.observe.paging.courier import Address
-from edgeagent.daemon.observe.paging.pager import Pager
-from edgeagent.daemon.observe.reporter import Reporter
-from edgeagent.daemon.observe.routes import Routes
 from edgeagent.daemon.observe.server import Server
+from edgeagent.daemon.parts import Parts
 from edgeagent.daemon.processor import Outcome
-from edgeagent.daemon.storage.database import Damaged, Unwritable
+from edgeagent.daemon.routes import Routes
+from edgeagent.daemon.storage.files import Damaged, Unwritable
 from edgeagent.daemon.storage.folder import Folder, InUse, locate
 from edgeagent.daemon.storage.ledger import Ledger
 from edgeagent.engine.actions import Action
@@ -57,34 +54,12 @@ class _Stopped(Exception):
     """A signal came during recovery."""
 
 
-class Service:
+class Service(Parts):
     def __init__(self, path: Path, state_dir: Path | None) -> None:
-        self._path, self._state_dir = path, state_dir
-        self.config, self.connector, token, self._addresses = _read(path)
-        self.folder = Folder(locate(self.config, path, state_dir))
-        self.guard, self.pager = Guard(token), Pager(self.folder.path)
-        self.calls, self.metrics, self._notifier = Calls(), Metrics(), Notifier()
-        self.reporter = Reporter(self.metrics, self.folder.path)
-        self.relay: Relay | None = None  # once the state has been recovered
-        self.desk: Desk | None = None
-        self.beat = time.monotonic()  # of the last turn
-        self._unopened: str | None = None
-        self._stopping = self._reload_wanted = False
-
-    @property
-    def trouble(self) -> str | None:
-        """Why nothing can be stored."""
-        return self.relay.trouble if self.relay else self._unopened
-
-    @property
-    def problem(self) -> str | None:
-        """Why it is not ready."""
-        if self._stopping:
-            return "stopping"
-        if not self.relay:
-            return self.trouble or "reading the saved state"
-        node = self.reporter.node
-        return self.trouble or self.relay.link.problem or (node.problem if node else None)
+        config, connector, token, self._addresses = _read(path)
+        super().__init__(config, connector, Folder(locate(config, path, state_dir)), token)
+        self._path, self._state_dir, self._notifier = path, state_dir, Notifier()
+        self._reload_wanted = False
 
     def run(self) -> None:
         handled = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}

@@ -147,6 +147,18 @@ class Router:
             routed.rejected += rejected.items()
         return routed
 
+    def stray(self, topic: str) -> str | None:
+        """Why the broker may have sent a message that no pipeline wants. None if one does, or it is the agent's own."""
+        if self.is_own(topic) or (self._known_routes if len(topic) <= MAX_NAME else self._routes)(topic):
+            return None
+        for filter in (it.subscription for it in self._readers if "." in it.subscription):
+            if matches(filter.replace(".", "/"), topic):
+                cure = "set `mqtt.sparkplug = true` in rabbitmq.conf"
+                if not filter.startswith(sparkplug.NAMESPACE):
+                    cure = f"write `topic: {filter.replace('.', '/')}`"
+                return f"the broker has turned each `.` of {filter} into `/`, as RabbitMQ does; {cure}"
+        return "no pipeline's `topic` matches it; it comes from an earlier subscription, or from two that overlap"
+
     def idle(self) -> list[tuple[str, str]]:
         """The filters that have given no stream so far, each with what to say of it."""
         found = []

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import inspect
 
 from edgeagent import algorithms
-from edgeagent.daemon.storage.journal import Batch
+from edgeagent.daemon.batch import Batch
 from edgeagent.daemon.storage.store import Head
 from edgeagent.engine import lone
 from edgeagent.engine.relations import group

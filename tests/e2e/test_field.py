@@ -21,7 +21,7 @@ def test_a_daemon_that_is_killed_twice_publishes_what_replay_does(tmp_path):
         {"ts": row.pop("ts")} | {tag: float(cell) for tag, cell in row.items() if cell} for row in csv.DictReader(lines)
     ]
     messages = [("sonde", json.dumps(row)) for row in rows if len(row) > 1]
-    live = CONFIG | {"state": {"snapshot_interval": "200ms"}}
+    live = CONFIG | {"state": {"snapshot_interval": "10ms"}}
     live["pipelines"] = [CONFIG["pipelines"][0] | {"topic": "sonde"}]
 
     with Site(tmp_path) as site, site.daemon(live) as daemon:

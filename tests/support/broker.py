@@ -101,12 +101,14 @@ class Broker:
             client.close()
         self.kill()
 
+    def command(self):
+        if self.embedded:
+            return [sys.executable, "-c", EMBEDDED, str(self.port)]
+        return [MOSQUITTO, "-c", self._write_settings()]
+
     def start(self):
-        command = [sys.executable, "-c", EMBEDDED, str(self.port)]
-        if not self.embedded:
-            command = [MOSQUITTO, "-c", self._write_settings()]
         with (self.folder / "log").open("ab") as log:
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            self.process = subprocess.Popen(self.command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         wait_until(lambda: self.process.poll() is not None or listening(self.port), "the broker to listen")
         assert self.process.poll() is None, self.log
         return self

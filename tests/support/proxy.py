@@ -16,6 +16,8 @@ class Proxy:
         self.up.set()
         self.down.set()
         self.hang_up_on = None  # bytes from the agent on which the connection is closed
+        # Each gets a whole packet, and returns what goes on in its place.
+        self.from_agent = self.from_broker = lambda packet: packet
         self._port, self._no_v5 = port, no_v5
         self._sockets = []
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -56,14 +58,34 @@ class Proxy:
 
     def _pump(self, source, sink, flowing):
         with suppress(OSError):
-            while data := source.recv(65536):
+            rest = b""
+            while data := source.recv(1 << 20):
                 flowing.wait()
+                packets, rest = _split(rest + data)
+                data = b"".join(map(self.from_agent if flowing is self.up else self.from_broker, packets))
                 if flowing is self.up and self.hang_up_on and self.hang_up_on in data:
                     break
                 sink.sendall(data)
             flowing.wait()  # a link that has stalled does not pass on a close either
         _end(source)
         _end(sink)
+
+
+def _split(data):
+    """The whole packets at the start, and the rest."""
+    packets, start = [], 0
+    while True:
+        length = 0
+        for place, byte in enumerate(data[start + 1 : start + 5]):
+            length |= (byte & 127) << 7 * place
+            if byte < 128:
+                break
+        else:
+            return packets, data[start:]
+        if (end := start + 2 + place + length) > len(data):
+            return packets, data[start:]
+        packets.append(data[start:end])
+        start = end
 
 
 def _end(sock):

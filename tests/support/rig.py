@@ -5,8 +5,8 @@ import json
 import msgspec
 
 from edgeagent.config.schema import Config
+from edgeagent.daemon.batch import Message
 from edgeagent.daemon.storage.folder import Folder
-from edgeagent.daemon.storage.journal import Message
 from edgeagent.daemon.storage.ledger import Ledger
 from tests.support.plant import ONE, START
 

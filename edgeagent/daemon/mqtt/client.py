@@ -39,7 +39,7 @@ class Connector:
             clean_session=None if v5 else not persistent,
             protocol=MQTTv5 if v5 else MQTTv311,
             transport="websockets" if self.address.path else "tcp",
-            reconnect_on_failure=not persistent,
+            reconnect_on_failure=False,
             manual_ack=persistent,
         )
         client.connect_timeout = CONNECT_TIMEOUT

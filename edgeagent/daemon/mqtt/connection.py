@@ -1,69 +1,75 @@
-"""One MQTT connection, from CONNECT to its end, driven from the loop through paho's public interface.
+"""One MQTT connection, from CONNECT to its end: the agent's, the Sparkplug node's, or that of `discover`.
 
-Each connection gets a new paho client, so that nothing of an old one is sent on it behind our back.
+Its owner's loop drives it through paho's public interface. Each connection gets a new paho client, so that nothing of
+an old one is sent on it behind our back.
 """
 
-import logging
+import re
+import select
 import socket
-import struct
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
-from paho.mqtt.client import MQTT_LOG_ERR, Client, ConnectFlags, DisconnectFlags, MQTTMessage
-from paho.mqtt.properties import Properties
+from paho.mqtt.client import MQTT_ERR_PROTOCOL, MQTT_LOG_ERR, Client, ConnectFlags, DisconnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from edgeagent.daemon.mqtt.client import Connector, explain
+from edgeagent.daemon.mqtt import reasons
+from edgeagent.daemon.mqtt.client import NEVER, Connector, explain
+from edgeagent.payloads.encode import Publication
 
-log = logging.getLogger(__name__)
-
-OFFLINE = b'{"online":false}'
-
-_WINDOW, _WIDEST = 100, 1000  # unanswered publications, if the broker names no limit, and at most
+_WIDEST = 1000  # unanswered publications
 _MOST_READS = 1000  # packets in one turn of the loop
-_UNSUPPORTED_VERSION = 0x84
-_LOGIN = "check mqtt.username and its password"
-_HINTS = {
-    0x85: "check mqtt.client_id",
-    0x86: _LOGIN,
-    0x87: _LOGIN,
-    0x8E: "another client uses the same mqtt.client_id",
-}
+
+
+@dataclass
+class Limits:
+    """What a broker allows. The defaults hold for one that does not say."""
+
+    window: int = 100  # unanswered publications
+    largest: int = 268_435_455  # bytes
+    retains: bool = True
+    qos: int = 1
+    wildcards: bool = True
+    expiry: int = NEVER  # seconds for which it keeps the session
 
 
 class Connection:
-    """Callbacks run inside `read`. `on_answer` gets a publication's packet id, and the reason if it was refused."""
+    """Callbacks run inside `read` and `flush`. `on_answer` gets a packet id, and for a refusal the code and why."""
 
     def __init__(
         self,
         connector: Connector,
         client_id: str,
-        will_topic: str,
         on_message: Callable[[MQTTMessage], None],
-        on_answer: Callable[[int, str | None], None],
+        on_answer: Callable[[int, int, str], None] = lambda *_: None,
         *,
-        v5: bool,
+        will: Publication | None = None,
+        limits: Limits | None = None,
+        v5: bool = False,
+        persistent: bool = False,
     ) -> None:
-        self.v5 = v5
+        self.v5, self.limits = v5, limits or Limits()
         self.opened = False  # the broker was reached, and the client is the loop's from then on
-        self.accepted = False
-        self.session_present = False
+        self.accepted = self.session_present = False
         self.ended: str | None = None  # why
-        self.refused = False  # it ended with the broker's "no" to the login
-        self.timed_out = False
-        self.window, self.largest, self.retains = _WINDOW, 268_435_455, True  # the broker's limits
+        self.refusal = 0  # the code with which the broker refused the connection
+        self.provoked = False  # the broker ended it, perhaps for something that we sent
+        self.unreadable = False  # it ended on a packet that paho cannot read
         self.grants: dict[str, ReasonCode | None] = {}  # each filter's answer, once it has come
+        self.asked: dict[int, str] = {}  # the filter of each SUBSCRIBE and UNSUBSCRIBE that has no answer, by packet id
         self.unsubscribed: list[str] = []  # confirmed; the caller takes them
         self._connector, self._on_message, self._on_answer = connector, on_message, on_answer
-        self._asked: dict[int, list[str]] = {}  # the filters of a SUBSCRIBE or UNSUBSCRIBE, by packet id
-        self._packets = 0
-        self._aborted = False
-        self._detail = ""
-        self.client = client = connector.client(client_id, v5=v5, persistent=True)
+        self._client_id, self._persistent = client_id, persistent
+        self._bad_id = f"it may not take the id `{client_id}`; set mqtt.client_id to letters, digits and `-`"
+        self._packets, self._aborted, self._detail = 0, False, ""
+        self.client = client = connector.client(client_id, v5=v5, persistent=persistent)
         client.max_inflight_messages = 0  # the window is ours to keep
-        client.will_set(will_topic, OFFLINE, qos=1, retain=True)
+        if will:
+            client.will_set(will.topic, will.payload, self.limits.qos, will.retain and self.limits.retains)
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
         client.on_subscribe, client.on_unsubscribe = self._subscribed, self._unsubscribed
         client.on_message, client.on_publish = self._received, self._answered
@@ -71,9 +77,9 @@ class Connection:
         client.on_socket_register_write = lambda *_: None  # with this set, paho leaves all writing to `flush`
 
     def open(self) -> None:
-        """Blocks, so it runs on a thread of its own, before the loop touches the client."""
+        """Blocks. The answer comes with a later `read`."""
         try:
-            self._connector.connect(self.client, persistent=True)
+            self._connector.connect(self.client, persistent=self._persistent)
         except OSError as error:
             self.ended = explain(error)
         except Exception as error:  # what answered need not be a broker, and paho's handshake expects one
@@ -87,16 +93,20 @@ class Connection:
 
     def buffered(self) -> bool:
         """Whether TLS holds input that `select` cannot see."""
-        return hasattr(self.socket, "pending") and bool(self.socket.pending())
+        return hasattr(sock := self.socket, "pending") and bool(sock.pending())
 
     def read(self) -> None:
-        most, before = self._packets + _MOST_READS, -1
+        most, before, fault = self._packets + _MOST_READS, -1, None
         try:
-            while before < self._packets < most:
+            while before < self._packets < most and self.socket:
                 before = self._packets
-                self.client.loop_read()
-        except (ValueError, LookupError, struct.error) as error:  # from paho's parser
-            self.abort(f"the broker sent something that is not MQTT {'5' if self.v5 else '3.1.1'} ({error!r})")
+                if self.client.loop_read() == MQTT_ERR_PROTOCOL and self.accepted:
+                    fault = "a malformed packet"
+        except Exception as error:  # paho's parser raises errors of many kinds
+            fault = repr(error)
+        if fault:
+            self.ended, self.unreadable, self.provoked = None, True, False
+            self.abort(f"the broker sent something that is not MQTT {'5' if self.v5 else '3.1.1'} ({fault})")
 
     def flush(self) -> None:
         """paho writes each packet on its own. Corked, they leave as one segment, and wake the broker once."""
@@ -105,21 +115,38 @@ class Connection:
             self.client.loop_write()
             self._cork(False)
 
-    def subscribe(self, filters: list[str]) -> None:
-        # At QoS 2, brokers do not send an unacknowledged message again after a restart.
-        options: Any = 1
+    def serve(self, seconds: float, until: Callable[[], object] = lambda: False) -> bool:
+        """For an owner with nothing else to wait on. True if it ends as `until` holds."""
+        deadline = time.monotonic() + seconds
+        while not until():
+            self.flush()
+            if self.ended or not (sock := self.socket) or (left := deadline - time.monotonic()) <= 0:
+                return False
+            writing = [sock] if self.client.want_write() else []
+            select.select([sock], writing, [], 0 if self.buffered() else min(left, 0.05))
+            self.read()
+            self.client.loop_misc()
+        return True
+
+    def publish(self, message: Publication, qos: int = 1) -> int:
+        """Returns the packet id. At QoS 0, the answer comes as soon as it is written."""
+        limits = self.limits
+        return self.client.publish(message[0], message[1], qos and limits.qos, message[2] and limits.retains).mid
+
+    def subscribe(self, filter: str, qos: int = 1) -> None:
+        """One in each packet, as brokers limit them. At QoS 2, they do not send a message again after a restart."""
+        options: Any = qos
         if self.v5:
-            options = SubscribeOptions(qos=1, noLocal=True, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-        for pattern in filters:  # one each, as brokers limit the filters in a packet
-            self.grants[pattern] = None
-            self._asked[self.client.subscribe([(pattern, options)])[1] or 0] = [pattern]
+            options = SubscribeOptions(qos, noLocal=True, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+        self.grants[filter] = None
+        self.asked[self.client.subscribe([(filter, options)])[1] or 0] = filter
 
-    def unsubscribe(self, filters: list[str]) -> None:
-        for pattern in filters:
-            self.grants.pop(pattern, None)
-            self._asked[self.client.unsubscribe(pattern)[1] or 0] = [pattern]
+    def unsubscribe(self, filter: str) -> int:
+        self.grants.pop(filter, None)
+        self.asked[mid := self.client.unsubscribe(filter)[1] or 0] = filter
+        return mid
 
-    def close(self, why: str) -> None:
+    def close(self, why: str = "closed") -> None:
         """With a DISCONNECT, which cancels the will."""
         self.ended = self.ended or why
         if self.socket:
@@ -127,7 +154,7 @@ class Connection:
             self.flush()
         self.abort(why)
 
-    def abort(self, why: str) -> None:
+    def abort(self, why: str = "closed") -> None:
         self.ended = self.ended or why
         if self.socket:
             self.socket.close()
@@ -137,59 +164,65 @@ class Connection:
         with suppress(AttributeError, OSError):  # not Linux, a WebSocket, or closed by now
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
 
-    def _connected(
-        self, _c: Client, _u: None, flags: ConnectFlags, reason: ReasonCode, offer: Properties | None
-    ) -> None:
+    def _connected(self, _c: Client, _u: None, flags: ConnectFlags, reason: ReasonCode, offer: object) -> None:
         if reason.is_failure:
-            self.refused = reason.value != _UNSUPPORTED_VERSION or not self.v5
-            self.ended = f"the broker refused the connection: {_explain(reason)}"
+            hint = {0x87: reasons.LOGIN, reasons.BAD_CLIENT_ID: self._bad_id}.get(reason.value)
+            self.refusal = reason.value
+            self.ended = f"the broker refused the connection: {reasons.explain(reason, offer, hint)}"
             return
         self.accepted, self.session_present = True, flags.session_present
-        self.window = min(getattr(offer, "ReceiveMaximum", _WINDOW), _WIDEST)
-        self.largest = getattr(offer, "MaximumPacketSize", self.largest)
-        self.retains = bool(getattr(offer, "RetainAvailable", True))
+        if self.v5:
+            self.limits = Limits(
+                min(getattr(offer, "ReceiveMaximum", Limits.window), _WIDEST),
+                getattr(offer, "MaximumPacketSize", Limits.largest),
+                bool(getattr(offer, "RetainAvailable", True)),
+                min(getattr(offer, "MaximumQoS", 1), 1),
+                bool(getattr(offer, "WildcardSubscriptionAvailable", True)),
+                getattr(offer, "SessionExpiryInterval", NEVER),
+            )
         self.client.on_log = None  # paho would format a line for each packet
 
-    def _disconnected(self, _c: Client, _u: None, flags: DisconnectFlags, reason: ReasonCode, _p: object) -> None:
-        self.timed_out = reason == "Keep alive timeout"
+    def _disconnected(self, _c: Client, _u: None, flags: DisconnectFlags, reason: ReasonCode, said: object) -> None:
+        if self.ended:
+            return
         if flags.is_disconnect_packet_from_server:
-            why = f"the broker ended the connection: {_explain(reason)}"
-        elif self.timed_out:
+            why = f"the broker ended the connection: {reasons.explain(reason, said)}"
+            self.provoked = reason.value in reasons.PROVOKED
+        elif reason == "Keep alive timeout":
             why = "the broker does not answer"
         elif self.accepted:
-            why = "the connection was closed"
+            why, self.provoked = "the connection was closed", True
         elif "CERTIFICATE" in self._detail.upper() or "UNKNOWN_CA" in self._detail:
             why = f"the broker did not accept the agent's certificate ({self._detail}): check mqtt.tls.cert_file"
         elif self._connector.address.secure:
             why = "the broker closed the connection at once: it may want a client certificate (mqtt.tls.cert_file)"
         else:
             why = "the broker closed the connection at once: check the port, and whether it needs mqtts:// or ws://"
-        self.ended = self.ended or why
+        if not self.accepted and re.search(r"[^\w-]", self._client_id, re.ASCII):
+            why += f". Or {self._bad_id}"
+        self.ended = why
 
     def _logged(self, _c: Client, _u: None, level: int, text: str) -> None:
         if level == MQTT_LOG_ERR:
             self._detail = text.partition(": ")[2]
 
-    def _subscribed(self, _c: Client, _u: None, mid: int, reasons: list[ReasonCode], _p: object) -> None:
+    def _subscribed(self, _c: Client, _u: None, mid: int, answers: list[ReasonCode], _p: object) -> None:
         self._packets += 1
-        for pattern, reason in zip(self._asked.pop(mid, ()), reasons, strict=False):
-            if pattern in self.grants:
-                self.grants[pattern] = reason
-            if reason.value == 0:
-                log.warning("the broker grants only QoS 0 for %s, so its messages can be lost", pattern)
+        if (filter := self.asked.pop(mid, "")) in self.grants:
+            self.grants[filter] = answers[0]
 
-    def _unsubscribed(self, _c: Client, _u: None, mid: int, _reasons: object, _p: object) -> None:
+    def _unsubscribed(self, _c: Client, _u: None, mid: int, _answers: object, _p: object) -> None:
         self._packets += 1
-        self.unsubscribed += self._asked.pop(mid, ())
+        self.unsubscribed.append(self.asked.pop(mid, ""))
+        self._on_answer(mid, 0, "")
 
     def _received(self, _c: Client, _u: None, message: MQTTMessage) -> None:
         self._packets += 1
         self._on_message(message)
 
-    def _answered(self, _c: Client, _u: None, mid: int, reason: ReasonCode, _p: object) -> None:
+    def _answered(self, _c: Client, _u: None, mid: int, reason: ReasonCode, said: object) -> None:
         self._packets += 1
-        self._on_answer(mid, str(reason) if reason.is_failure else None)
-
-
-def _explain(reason: ReasonCode) -> str:
-    return f"{reason} ({_HINTS[reason.value]})" if reason.value in _HINTS else str(reason)
+        if reason.is_failure:
+            self._on_answer(mid, reason.value, reasons.explain(reason, said))
+        else:
+            self._on_answer(mid, 0, "")

@@ -8,11 +8,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from paho.mqtt.enums import MQTTErrorCode
-
 from edgeagent.config.wire import Sparkplug
-from edgeagent.daemon.mqtt.client import Connector, explain
-from edgeagent.daemon.mqtt.sparkplug_session import FAREWELL, TURN, Lessons, Session
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.mqtt.sparkplug_session import FAREWELL, Lessons, Session
 from edgeagent.engine.events import Event, StreamStatus
 from edgeagent.payloads.readings import Note, excerpt
 from edgeagent.payloads.sparkplug import topic_of
@@ -56,19 +54,18 @@ class EdgeNode:
         with suppress(OSError, ValueError):
             bd_seq = int(self._counter.read_text()) % 256
         while not self._pause(delay):
-            connector, began = self.connector, time.monotonic()
-            session = Session(self._settings, connector.client(self._client_id), self._tags, bd_seq, self._lessons)
-            try:
-                connector.connect(session.client)
+            began = time.monotonic()
+            session = Session(self._settings, self.connector, self._client_id, self._tags, bd_seq, self._lessons)
+            session.connection.open()
+            if session.connection.opened:
                 bd_seq = (bd_seq + 1) % 256
                 with suppress(OSError):  # a full disk costs no more than a repeated number after a restart
                     self._counter.write_text(str(bd_seq))
+            try:
                 self._serve(session)
-            except OSError as error:
-                session.problem = explain(error)
-            except Exception as error:  # what answers need not be a broker, and the thread must go on
+            except Exception as error:  # the thread must go on
                 session.problem = f"the connection failed ({error!r})"
-            session.drop()
+            session.connection.abort()
             worked = session.dismissed or (self.problem is None and time.monotonic() - began >= _STEADY)
             delay = _FIRST_RETRY if worked else min(2 * delay + _FIRST_RETRY, _LONGEST_RETRY)
             self.online = False
@@ -89,11 +86,11 @@ class EdgeNode:
 
     def _serve(self, session: Session) -> None:
         while not (self._stopping.is_set() or session.problem or session.dismissed):
-            if session.client.loop(TURN) != MQTTErrorCode.MQTT_ERR_SUCCESS:
-                session.lose()
+            session.turn()
+            if session.connection.ended:
                 return
             self._follow(session)
-            if not session.client.want_write():
+            if not session.connection.client.want_write():
                 session.send(self._take())
             elif len(self._inbox) > _MAX_BACKLOG:
                 self._tags.note(self._take())

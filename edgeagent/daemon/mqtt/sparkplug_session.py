@@ -6,13 +6,14 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Literal
 
 import msgspec
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.client import MQTTMessage
 
 from edgeagent.config.wire import Sparkplug
+from edgeagent.daemon.mqtt.client import Connector
+from edgeagent.daemon.mqtt.connection import Connection
 from edgeagent.engine.events import Event
 from edgeagent.payloads.encode import Publication
 from edgeagent.payloads.readings import Refusal
@@ -47,25 +48,34 @@ class Session:
     """Births go at QoS 0, so a broker never says that it has taken one. The node therefore subscribes to its commands
     again after them, which only a connection that has survived answers, and where it may, it listens for them too."""
 
-    def __init__(self, settings: Sparkplug, client: Client, tags: Tags, bd_seq: int, lessons: Lessons) -> None:
-        self.client, self._tags, self._bd_seq, self._lessons = client, tags, bd_seq, lessons
+    def __init__(
+        self, settings: Sparkplug, connector: Connector, client_id: str, tags: Tags, bd_seq: int, lessons: Lessons
+    ) -> None:
+        self.connection = Connection(connector, client_id, self._received, will=tags.death(bd_seq, _now()))
+        self._tags, self._bd_seq, self._lessons = tags, bd_seq, lessons
         self.birth_due = True
         self.last_birth = 0.0
         self.problem: str | None = None  # why the session ends
         self.dismissed = False  # it ends as its host has gone
         self._settings = settings
         self._commands = topic_of(settings.group, "NCMD", settings.node)
-        self._subscribed = False
+        self._stage: Literal["connecting", "subscribing", "listening", "subscribed", "proving"] = "connecting"
         self._host_online = settings.primary_host is None
-        self._listening: int | None = None  # the packet ids of the requests that await an answer
-        self._proving: int | None = None
-        self._proven = inf  # when the latter was answered
+        self._proven = inf  # when the subscription that followed the latest births was answered
         self._unheard: Counter[str] = Counter()  # the births that have not come back, by topic
         self._echoes = False  # whether any has
         self._largest = ("", 0)  # of the latest births: its topic and its bytes
-        will = tags.death(bd_seq, _now())
-        client.will_set(will.topic, will.payload, qos=1)
-        client.on_connect, client.on_subscribe, client.on_message = self._connected, self._confirmed, self._received
+
+    @property
+    def _subscribed(self) -> bool:
+        return self._stage in ("subscribed", "proving")
+
+    def turn(self) -> None:
+        connection = self.connection
+        if connection.serve(TURN, lambda: self._stage != "subscribed" and connection.accepted and not connection.asked):
+            self._advance()
+        elif connection.ended:
+            self._lose()
 
     def waits_for_host(self) -> bool:
         return self._subscribed and not self._host_online
@@ -93,27 +103,45 @@ class Session:
         """A clean disconnect cancels the will, so the death is published first."""
         self.send(events, last=True)
         if self.last_birth:
-            death = self._tags.death(self._bd_seq, _now())
-            sent = self.client.publish(death.topic, death.payload, qos=1)
-            deadline = time.monotonic() + FAREWELL
-            while not sent.rc and not sent.is_published() and time.monotonic() < deadline:
-                if self.client.loop(TURN) != MQTTErrorCode.MQTT_ERR_SUCCESS:
-                    return
-        self.client.disconnect()
+            self.connection.publish(self._tags.death(self._bd_seq, _now()))
+            self.connection.unsubscribe(self._commands)  # its answer follows the death
+            if not self.connection.serve(FAREWELL, lambda: not self.connection.asked):
+                return
+        self.connection.close()
 
-    def lose(self) -> None:
+    def _advance(self) -> None:
+        """All that was asked has been answered."""
+        connection, group, node = self.connection, self._settings.group, self._settings.node
+        if self._stage == "connecting":
+            connection.subscribe(self._commands)
+            if host := self._settings.primary_host:
+                log.info("Sparkplug node waits for its primary host %s", host)
+                connection.subscribe(f"{NAMESPACE}/STATE/{host}")
+            self._stage = "subscribing"
+        elif self._stage == "subscribing" and any(grant and grant.is_failure for grant in connection.grants.values()):
+            self.problem = f"the broker refused a subscription: let it read {self._commands} and {NAMESPACE}/STATE/#"
+        elif self._stage == "subscribing" and self._lessons.may_listen:
+            connection.subscribe(topic_of(group, "NBIRTH", node), qos=0)
+            connection.subscribe(topic_of(group, "DBIRTH", node, "+"), qos=0)
+            self._stage = "listening"
+        else:
+            self._proven = time.monotonic() if self._stage == "proving" else inf
+            self._stage = "subscribed"
+
+    def _lose(self) -> None:
         """The connection has ended unasked."""
-        if self._listening is not None:
-            self._lessons.may_listen = False
-        if self._proving is not None and self._listening is None:
+        connection = self.connection
+        self._lessons.may_listen &= self._stage != "listening"
+        if self._stage == "proving":
             topic, size = self._largest
-            why = f"the broker hung up on the birth of {size:,} bytes on {topic}: {_BIRTH_FIX}"
-            self.problem = self.problem or why
-        self.problem = self.problem or "the connection to the broker was lost"
-
-    def drop(self) -> None:
-        if sock := self.client.socket():
-            sock.close()
+            self.problem = f"the broker hung up on the birth of {size:,} bytes on {topic}: {_BIRTH_FIX}"
+        elif connection.accepted:
+            self.problem = "the connection to the broker was lost"
+        elif connection.opened:
+            why = (connection.ended or "").replace("refused the connection", "refused its connection")
+            self.problem = f"{why}. Its will is on {NAMESPACE}/…, and NATS before 2.10 takes no `.` in a topic"
+        else:
+            self.problem = connection.ended
 
     def _give_birth(self) -> None:
         messages = self._tags.births(self._bd_seq, _now())
@@ -121,40 +149,15 @@ class Session:
         self._unheard.update(it.topic for it in births)
         self._largest = max(((it.topic, len(it.payload)) for it in births), key=lambda it: it[1])
         self._publish(messages)
-        self._proving, self._proven = self.client.subscribe(self._commands, 1)[1] or 0, inf
+        self.connection.subscribe(self._commands)
+        self._stage, self._proven = "proving", inf
         self.birth_due, self.last_birth = False, time.monotonic()
 
     def _publish(self, messages: list[Publication]) -> None:
         for message in messages:
-            self.client.publish(message.topic, message.payload)
+            self.connection.publish(message, qos=0)
 
-    def _connected(self, client: Client, _userdata: object, _flags: object, reason: Any, _properties: object) -> None:
-        if reason.is_failure:
-            self.problem = f"the broker refused its connection: {reason} (check the login and the client id)"
-            return
-        topics = [self._commands]
-        if host := self._settings.primary_host:
-            log.info("Sparkplug node waits for its primary host %s", host)
-            topics.append(f"{NAMESPACE}/STATE/{host}")
-        client.subscribe([(topic, 1) for topic in topics])
-
-    def _confirmed(self, client: Client, _userdata: object, mid: int, reasons: Any, _properties: object) -> None:
-        if mid == self._proving:
-            self._proving, self._proven = None, time.monotonic()
-        elif mid == self._listening:
-            self._listening, self._subscribed = None, True
-        elif self._subscribed:
-            pass  # the answer for births that others have followed
-        elif any(reason.is_failure for reason in reasons):
-            self.problem = f"the broker refused a subscription: let it read {self._commands} and {NAMESPACE}/STATE/#"
-        elif self._lessons.may_listen:
-            group, node = self._settings.group, self._settings.node
-            births = topic_of(group, "NBIRTH", node), topic_of(group, "DBIRTH", node, "+")
-            self._listening = client.subscribe([(topic, 0) for topic in births])[1]
-        else:
-            self._subscribed = True
-
-    def _received(self, _client: Client, _userdata: object, message: MQTTMessage) -> None:
+    def _received(self, message: MQTTMessage) -> None:
         if message.retain and not message.topic.startswith(f"{NAMESPACE}/STATE/"):
             return  # a retained request would come again after every birth that it causes
         if message.topic == self._commands:

@@ -16,7 +16,7 @@ from edgeagent.payloads.quality import OPC_DA
 from edgeagent.payloads.readings import CONCERNS, REASONS, SKIPS
 
 _BUCKETS = (0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0)  # seconds
-_OWN_REASONS = ("duplicate", "superseded", "retained", "stream_limit", "redelivered", "overload", "fault")
+_OWN_REASONS = ("duplicate", "superseded", "retained", "stream_limit", "redelivered", "overload", "fault", "unmatched")
 _VERDICT = attrgetter("pipeline", "quality")
 
 

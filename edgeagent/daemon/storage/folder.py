@@ -13,8 +13,9 @@ from pathlib import Path
 from shutil import copyfile
 
 from edgeagent.config.schema import Config
-from edgeagent.daemon.storage.database import Damaged, Database, Unwritable, replacing
+from edgeagent.daemon.storage.files import Damaged, Unwritable, replacing, sync, translated
 from edgeagent.daemon.storage.journal import Journal
+from edgeagent.daemon.storage.journal_format_1 import OldJournal
 from edgeagent.daemon.storage.store import Store
 from edgeagent.engine.state.envelope import FORMAT
 from edgeagent.errors import AgentError, UserError
@@ -38,8 +39,14 @@ class Folder:
     def __init__(self, path: Path, *, readonly: bool = False) -> None:
         self.path = path
         self.store = Store(path / "state.db", readonly=readonly)
-        self.journal = Journal(path / "journal.db", readonly=readonly)
+        self.journal = Journal(path / "journal.bin", readonly=readonly)
+        self._old_journal = OldJournal(path / "journal.db", readonly=readonly)
         self.damaged = 0  # files and streams that were found damaged
+
+    @property
+    def past(self) -> Journal | OldJournal:
+        """The journal that follows on from the snapshot."""
+        return self.journal if self.store.format() == FORMAT else self._old_journal
 
     def check_format(self) -> None:
         self.store.check_format()
@@ -83,41 +90,49 @@ class Folder:
     def repair(self) -> None:
         """Leave a sound snapshot, and either a journal that follows on from it or none."""
         self.close()
-        try:
-            if lost := self.store.damaged_log():
-                self._set_aside(f"{lost} is damaged", lost)
+        with translated(self.path, "write in"):
             if self.store.path.exists():
                 self._repair_store()
             if not self.store.path.exists():
-                self._set_aside(f"{self.store.path} is missing", *_files(self.store), *_files(self.journal))
+                self._set_aside(f"{self.store.path} is missing", *_files(self.store), *self._journals())
                 self.store.create()
+                sync(self.path.parent)
             self._repair_journal()
-        except OSError as error:
-            raise Unwritable(f"cannot write in {self.path}: {error.strerror}") from None
 
-    def keep_older_format(self) -> bool:
-        """True if an earlier release wrote the state. It is then copied aside as it is, for going back."""
+    def keep_older_format(self) -> None:
+        """State that an earlier release wrote is copied aside as it is, for going back."""
         found = self.store.format()
         if found == FORMAT:
-            return False
+            return
         aside = self.path / f"format-{found}"
         try:
-            for database in (self.journal, self.store):
+            for database in (self._old_journal, self.store):
                 if database.path.exists():
                     database.copy_to(aside / database.path.name)
             log.info("migrating the state from format %d to %d; the old files are kept in %s", found, FORMAT, aside)
         except Unwritable as error:  # the migration is one transaction, so it is safe without the copy
             log.warning("migrating the state from format %d to %d, with no way back: %s", found, FORMAT, error)
-        return True
+        if self._old_journal.path.exists():
+            self.journal.create()  # before the snapshot changes its format, or it would seem to have lost its journal
+
+    def start_journal(self) -> None:
+        """After a checkpoint. Until then, the lack of a journal is what tells that one was lost."""
+        if not self.journal.path.exists():
+            self.journal.create()
+        self._old_journal.close()
+        with suppress(OSError):
+            for path in _files(self._old_journal):
+                path.unlink(missing_ok=True)
 
     def close(self) -> None:
+        self._old_journal.close()
         self.store.close()
         self.journal.close()
 
     def _repair_store(self) -> None:
         if not (damage := self._damage(self.store)):
             return
-        self._set_aside(damage, *_files(self.journal), *_files(self.store))
+        self._set_aside(damage, *self._journals(), *_files(self.store))
         copy = Store(self.store.copy_path, readonly=True)
         if copy.path.exists() and (damage := self._damage(copy)):
             self._set_aside(damage, *_files(copy))
@@ -130,18 +145,18 @@ class Folder:
         log.warning("starting from the older copy of the state, made %s", time.ctime(copy.path.stat().st_mtime))
 
     def _repair_journal(self) -> None:
-        head = self.store.head()
+        head, journal = self.store.head(), self.past
         try:
-            if not (head and self.journal.path.exists()):
-                raise Damaged(f"{self.journal.path} belongs to no snapshot")
-            if lost := self.journal.damaged_log():
-                raise Damaged(f"{lost} is damaged")
-            self.journal.verify()
-            if head.position + sum(1 for _ in self.journal.after(head.position)) < self.store.confirmed():
-                raise Damaged(f"{self.journal.path} has lost its end")
+            if not (head and journal.path.exists()):
+                raise Damaged(f"{journal.path} belongs to no snapshot")
+            if journal.load(head.position) < self.store.confirmed():
+                raise Damaged(f"{journal.path} has lost its end")
         except Damaged as damage:
-            self._set_aside(str(damage), *_files(self.journal))
-            self.journal.close()
+            self._set_aside(str(damage), *self._journals())
+            journal.close()
+
+    def _journals(self) -> list[Path]:
+        return [self.journal.path, *_files(self._old_journal)]
 
     @staticmethod
     def _damage(store: Store) -> str | None:
@@ -177,5 +192,5 @@ class Folder:
         return descriptor
 
 
-def _files(database: Database) -> list[Path]:
+def _files(database: Store | OldJournal) -> list[Path]:
     return [Path(f"{database.path}{suffix}") for suffix in ("", "-wal", "-shm")]

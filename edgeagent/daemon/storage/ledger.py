@@ -3,24 +3,19 @@
 Any method may raise Unwritable. Nothing has then been processed that is not stored, and the call can be made again.
 """
 
-import logging
 import time
 from collections.abc import Callable
 
 from edgeagent.config.schema import Config
+from edgeagent.daemon.batch import Batch, Message
 from edgeagent.daemon.processor import Outcome
-from edgeagent.daemon.storage.database import Unwritable
+from edgeagent.daemon.storage.files import Unwritable, translated
 from edgeagent.daemon.storage.folder import Folder
-from edgeagent.daemon.storage.journal import Batch, Message
 from edgeagent.daemon.storage.recovery import Recovery, essence
 from edgeagent.daemon.storage.snapshots import Schedule, Snapshots
 from edgeagent.daemon.storage.tripwire import Tripwire
 from edgeagent.engine.actions import Action
 from edgeagent.times import SECOND, parse_duration
-
-log = logging.getLogger(__name__)
-
-_TRIM = 200  # batches removed from the journal in one step
 
 
 class Ledger:
@@ -28,22 +23,16 @@ class Ledger:
 
     def __init__(self, folder: Folder, config: Config, breathe: Callable[[], None], wake: Callable[[], None]) -> None:
         folder.repair()
-        migrating = folder.keep_older_format()
-        try:
-            with Tripwire(folder.path) as tripwire:
-                recovery = Recovery(folder, breathe, tripwire)
-                self.memory = recovery.run(config)
-        except OSError as error:
-            raise Unwritable(f"cannot write in {folder.path}: {error.strerror}") from None
+        folder.keep_older_format()
+        with translated(folder.path, "write in"), Tripwire(folder.path) as tripwire:
+            recovery = Recovery(folder, breathe, tripwire)
+            self.memory = recovery.run(config)
         self.opening, self.replayed = recovery.outcome, recovery.replayed
-        self._journal = folder.journal
+        self._folder, self._journal = folder, folder.journal
         self.schedule = Schedule(_interval(config))
         self.snapshots = Snapshots(folder.store, self.memory, self.schedule, wake)
-        self._trimmed = 0
         self._owed = False  # memory has changed in a way that the journal does not show
-        # After a replay too: repeated crashes could otherwise outrun the snapshots, and make each start slower.
-        if migrating or self.replayed or not recovery.faithful:
-            self.amend(self.opening)
+        self.amend(self.opening)  # so that the journal starts empty, and repeated crashes make no start slower
 
     def commit(
         self,
@@ -59,10 +48,14 @@ class Ledger:
         memory = self.memory
         confirmed = memory.outbox.confirmed(memory.position)
         batch = Batch(memory.position + 1, confirmed, messages, tick, new_session, action)
-        self.schedule.journalled += self._journal.append(batch)
-        started = time.monotonic()
+        try:
+            self.schedule.journalled += self._journal.append(batch)
+        except Unwritable:
+            self.amend(Outcome())  # the batch may be on the disk all the same, so its position is spent
+            raise
+        started = time.thread_time()
         outcome = memory.processor.run(batch, report=report)
-        self.schedule.work += time.monotonic() - started
+        self.schedule.work += time.thread_time() - started
         memory.position = batch.position
         memory.outbox.add(batch.position, outcome.publications)
         return outcome
@@ -75,8 +68,7 @@ class Ledger:
         """A short step of housekeeping."""
         self._pay()
         self.snapshots.advance(moment)
-        if self._trimmed < self.snapshots.position and self._journal.trim(self.snapshots.position, _TRIM):
-            self._trimmed = self.snapshots.position
+        self._journal.trim(self.snapshots.position)
 
     def reconfigure(self, config: Config) -> Outcome:
         """Raises UserError, with nothing changed, if the configuration cannot be used."""
@@ -102,20 +94,13 @@ class Ledger:
         """Leave a snapshot that needs no journal."""
         self.memory.position += 1
         self.snapshots.checkpoint(last=True)
-        self._start_journal()
-        self._journal.trim(self.snapshots.position)
+        self._folder.start_journal()
 
     def _pay(self) -> None:
         if self._owed:
             self.snapshots.checkpoint()
-            self._start_journal()
+            self._folder.start_journal()
             self._owed = False
-
-    def _start_journal(self) -> None:
-        # Not before the checkpoint: until then, the lack of a journal is what tells that one was lost.
-        if not self._journal.path.exists():
-            self._journal.create()
-        self._journal.mark_format()
 
 
 def _interval(config: Config) -> float:

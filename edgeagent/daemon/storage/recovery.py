@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
@@ -37,9 +38,9 @@ class Memory:
     def head(self) -> Head:
         processor = self.processor
         config = msgspec.json.encode(essence(processor.config))
-        router, recent, filters = processor.router.dump(), processor.recent.dump(), sorted(self.filters)
-        history = list(processor.history.entries)
-        return Head(self.position, self.now, self.created, time.time(), config, router, recent, filters, [], history)
+        (recent, contents), filters = processor.recent.dump(), sorted(self.filters)
+        saved: Any = config, processor.router.dump(), recent, filters, [], list(processor.history.entries), contents
+        return Head(self.position, self.now, self.created, time.time(), *saved)
 
     def repeat_alarms(self) -> None:
         """Publish the active and the shelved alarms again."""
@@ -59,7 +60,6 @@ class Recovery:
 
     def __init__(self, folder: Folder, breathe: Callable[[], None], tripwire: Tripwire | None = None) -> None:
         self.outcome = Outcome()  # of what recovery itself did to streams; it is not in the journal
-        self.faithful = True  # False if memory now differs from what the files would give, until a checkpoint
         self.replayed = 0  # messages
         self._folder, self._breathe, self._tripwire = folder, breathe, tripwire
         self._ahead: dict[Key, int] = {}  # in format 1: streams that were saved after the head, and at which position
@@ -68,20 +68,18 @@ class Recovery:
         """`config` serves only if none was saved."""
         head = self._folder.store.head()
         if head is None:
-            self.faithful = False
             return Memory(Processor(config))
         memory = Memory(
             self._processor(head, config), Outbox(), head.position, head.now, head.created, set(head.filters)
         )
         # What the lost journal held was published, so the same `seq` will come again with other values.
-        lost = not self._folder.journal.path.exists()
+        lost = not self._folder.past.path.exists()
         self._restore(memory, head, new_run=lost)
         confirmed = self._folder.store.confirmed()
         if confirmed < head.position:
             memory.outbox.add(head.position, head.outbox)
         if lost:
             log.warning("without the journal, streams keep their saved models but start a new `run`")
-            self.faithful = False
             memory.position = max([head.position, *self._ahead.values()])
         else:
             self._replay(memory, confirmed)
@@ -93,8 +91,8 @@ class Recovery:
             processor.router.restore(head.router)
         except (ValueError, ImportError, UserError) as error:
             log.warning("the state was saved under settings that no longer work (%s); using the present ones", error)
-            processor, self.faithful = Processor(config), False
-        processor.recent, processor.history = Recent(head.recent), History(head.history)
+            processor = Processor(config)
+        processor.recent, processor.history = Recent(head.recent, head.contents), History(head.history)
         return processor
 
     def _restore(self, memory: Memory, head: Head, *, new_run: bool) -> None:
@@ -114,14 +112,12 @@ class Recovery:
         if unreadable:
             self._folder.damaged += len(unreadable)
             log.error("%d damaged streams learn again; the first is %s", len(unreadable), unreadable[0])
-        self.faithful &= not self.outcome.events
 
     def _replay(self, memory: Memory, confirmed: int) -> None:
         processor = memory.processor
         for pipeline, key in self._tripwire.culprits if self._tripwire else ():
             processor.emit(processor.reset(pipeline, key, "its model crashed or hung the agent"), self.outcome)
-            self.faithful = False
-        for batch in self._folder.journal.after(memory.position):
+        for batch in self._folder.past.after(memory.position):
             self._breathe()
             publications = processor.run(batch, partial(self._admit, batch.position)).publications
             memory.position = batch.position

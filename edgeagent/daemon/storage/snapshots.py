@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
-from edgeagent.daemon.storage.database import Unwritable
+from edgeagent import codec
+from edgeagent.daemon.storage.files import Unwritable
 from edgeagent.daemon.storage.recovery import Memory
 from edgeagent.daemon.storage.store import Head, Row, Store
 from edgeagent.engine.state.changes import Key, Saved
@@ -22,10 +23,10 @@ log = logging.getLogger(__name__)
 _CHUNK_BYTES = 16_000_000
 _CHUNK_SECONDS = 0.005
 
-_BYTES_PER_INTERVAL = 500_000
+_BYTES_PER_INTERVAL = 25_000
 _MOST_INTERVALS = 60
-_MOST_WORK = 20.0  # seconds that recovery would take
-_MOST_JOURNAL = 64_000_000  # bytes
+_MOST_WORK = 120.0  # seconds of processing; recovery takes less, as it never waits for input
+_MOST_JOURNAL = 128_000_000  # bytes
 
 
 class Schedule:
@@ -57,7 +58,7 @@ class Snapshots:
     def __init__(self, store: Store, memory: Memory, schedule: Schedule, wake: Callable[[], None]) -> None:
         head = store.head()
         self.position = head.position if head else 0  # up to which the journal is no longer needed
-        self.taken = head.taken if head else 0.0  # epoch seconds
+        self.taken = time.monotonic()  # when it was last up to date; the wall clock may jump
         self.failing = False  # the last write did not succeed
         self._store, self._memory, self._schedule, self._wake = store, memory, schedule, wake
         self._writer = ThreadPoolExecutor(1, "snapshot")
@@ -119,7 +120,7 @@ class Snapshots:
             raise
 
     def _saved(self, head: Head) -> None:
-        self.position, self.taken, self.failing = head.position, head.taken, False
+        self.position, self.taken, self.failing = head.position, time.monotonic(), False
         self._head, self._written = None, []
 
     def _begin(self, moment: float) -> bool:
@@ -127,9 +128,10 @@ class Snapshots:
             return False
         self._schedule.restart(moment)
         if self._memory.position == self.position:
-            self.taken = time.time()  # nothing has changed, so the snapshot is up to date
+            self.taken = time.monotonic()  # nothing has changed, so the snapshot is up to date
             return False
         self._head, self._changed = self._memory.head(), self._memory.processor.engine.changed()
+        self._schedule.size = len(codec.dump(self._head))
         return True
 
     def _take(self, position: int) -> list[Row]:

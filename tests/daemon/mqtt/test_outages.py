@@ -16,10 +16,10 @@ REJECTED = "edgeagent_messages_rejected_total"
 
 
 @needs_mosquitto
-def test_kills_under_load_lose_nothing_with_every_algorithm(tmp_path):
+def test_kills_under_load_lose_nothing_with_every_algorithm_witnesses_and_actions(tmp_path):
     found = crashes.run(tmp_path, kills=4, seed=1)
     assert (found.lost, found.different) == (0, 0)
-    assert found.replayed > 0
+    assert min(found.replayed, found.actions, found.witnessed) > 0
 
 
 def test_it_starts_before_the_broker_and_outlives_one_without_persistence(tmp_path):

@@ -42,6 +42,7 @@ def traced(*arguments, **options):
 sqlite3.connect = traced
 rig = Rig(Path(sys.argv[1]), json.loads(sys.argv[2]))
 rig.step()
+rig.stop()
 """
 
 
@@ -83,7 +84,8 @@ def test_saved_state_opens_and_goes_on(tmp_path, caplog, version):
     assert rig.ledger.replayed > 0
     assert_goes_on(rig, noted)
     rig.stop()
-    assert [format_of(tmp_path / name) for name in ("state.db", "journal.db")] == [FORMAT] * 2
+    assert format_of(tmp_path / "state.db") == FORMAT
+    assert [it.name for it in tmp_path.glob("journal*")] == ["journal.bin"]
 
 
 def test_the_older_state_is_kept_whole_for_going_back(tmp_path):
@@ -91,6 +93,13 @@ def test_the_older_state_is_kept_whole_for_going_back(tmp_path):
     Rig(tmp_path, *noted["config"]).stop()
     assert [format_of(tmp_path / "format-1" / name) for name in ("state.db", "journal.db")] == [1, 1]
     assert_goes_on(Rig(tmp_path / "format-1", *noted["config"]), noted)
+
+
+def test_an_older_journal_whose_log_was_wiped_is_not_taken_for_a_short_one(tmp_path, caplog):
+    noted = copy("0.1.0-troubled", tmp_path)
+    (tmp_path / "journal.db-wal").write_bytes(bytes(5000))
+    Rig(tmp_path, *noted["config"])
+    assert "journal.db-wal is damaged" in caplog.text
 
 
 def test_a_migration_needs_no_room_for_that_copy(tmp_path, caplog, monkeypatch):

@@ -9,10 +9,10 @@ import msgspec
 import pytest
 
 from edgeagent.config.schema import Config
+from edgeagent.daemon.batch import Batch, Message
 from edgeagent.daemon.processor import Processor
 from edgeagent.daemon.storage import snapshots
-from edgeagent.daemon.storage.database import Unwritable
-from edgeagent.daemon.storage.journal import Batch, Message
+from edgeagent.daemon.storage.files import Unwritable
 from edgeagent.daemon.storage.store import Store
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Notice
@@ -92,7 +92,6 @@ def test_a_snapshot_empties_the_journal(tmp_path):
     for row in range(30):
         rig.commit(flows(row, row + 1, "abc"))
     rig.snapshot()
-    assert list(rig.folder.journal.after(0)) == []
     rig.open()
     assert rig.ledger.replayed == 0
     assert [it.last.seq for it in rig.ledger.memory.processor.engine.statuses()] == [30] * 3
@@ -110,13 +109,13 @@ def test_a_large_snapshot_waits_until_it_is_worth_its_wear():
     schedule = snapshots.Schedule(60)
     schedule.restart(0)
     assert (schedule.due(59), schedule.due(60)) == (False, True)
-    schedule.size = 20_000_000
+    schedule.size = 1_000_000
     assert (schedule.due(2399), schedule.due(2400)) == (False, True)
     schedule.size = 200_000_000
     assert (schedule.due(3599), schedule.due(3600)) == (False, True)
-    schedule.work = 20
+    schedule.work = 120
     assert (schedule.due(59), schedule.due(60)) == (False, True)
-    schedule.journalled = 64_000_000
+    schedule.journalled = 128_000_000
     assert schedule.due(1)
 
 
@@ -183,8 +182,8 @@ def learned(path):
     ("names", "quality", "words"),
     [
         (["state.db"], "good", "older copy"),
-        (["journal.db"], "good", "keep their saved models"),
-        (["state.db", "state.copy.db", "journal.db"], "learning", "starting cold"),
+        (["journal.bin"], "good", "keep their saved models"),
+        (["state.db", "state.copy.db", "journal.bin"], "learning", "starting cold"),
     ],
 )
 def test_damaged_files_are_set_aside(tmp_path, caplog, damage, names, quality, words):
@@ -217,18 +216,12 @@ def test_a_flipped_bit_costs_only_its_stream(tmp_path, caplog):
     assert "flow/plant/flow/a" in caplog.text
 
 
-def test_a_journal_whose_log_was_wiped_is_not_taken_for_a_short_one(tmp_path, caplog):
+@pytest.mark.parametrize(("name", "offset"), [("state.db", 60), ("journal.bin", 20)])
+def test_a_newer_format_is_refused_untouched(tmp_path, name, offset):
     rig = learned(tmp_path)
-    (tmp_path / "journal.db-wal").write_bytes(bytes(5000))
-    rig.open()
-    assert "journal.db-wal is damaged" in caplog.text
-
-
-@pytest.mark.parametrize("name", ["state.db", "journal.db"])
-def test_a_newer_format_is_refused_untouched(tmp_path, name):
-    rig = learned(tmp_path)
-    with closing(sqlite3.connect(tmp_path / name)) as db:
-        db.execute(f"PRAGMA user_version = {FORMAT + 1}")
+    with (tmp_path / name).open("r+b") as file:
+        file.seek(offset)
+        file.write((FORMAT + 1).to_bytes(4))
     before = {it: (it.read_bytes(), it.stat().st_mtime_ns) for it in tmp_path.iterdir()}
     with pytest.raises(UserError, match="newer edgeagent"), rig.folder.hold("a test"):
         pass

@@ -13,7 +13,7 @@ from edgeagent.config.schema import Config
 from edgeagent.daemon.observe.paging import words
 from edgeagent.daemon.observe.paging.courier import Address, Courier
 from edgeagent.daemon.observe.paging.herald import Herald, News, Story
-from edgeagent.daemon.storage.database import replacing
+from edgeagent.daemon.storage.files import replacing
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.output.incidents import Incident, gather
 from edgeagent.times import SECOND, parse_duration

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import msgspec
 from msgspec import Struct
@@ -12,11 +11,9 @@ from edgeagent.daemon.desk import VERBS, Request, Unknown, Verb
 from edgeagent.daemon.observe.metrics import counter, gauge
 from edgeagent.daemon.observe.server import Response, text
 from edgeagent.daemon.observe.stream_metrics import stream_families
+from edgeagent.daemon.parts import Parts
 from edgeagent.errors import AgentError, UserError
 from edgeagent.web.page import to_json
-
-if TYPE_CHECKING:
-    from edgeagent.daemon.service import Service
 
 _STUCK = 30.0  # seconds without a turn of the loop
 _REST = 20e-6  # seconds for each series of a scrape
@@ -50,7 +47,7 @@ class _Scrape:
 
 
 class Routes:
-    def __init__(self, service: "Service") -> None:
+    def __init__(self, service: Parts) -> None:
         self._service = service
         self._process = ProcessCollector(registry=None)
 
@@ -130,7 +127,6 @@ class Routes:
         yield gauge(
             "journal_bytes", "Bytes journalled since the last snapshot began.", {(): ledger.schedule.journalled}
         )
-        yield gauge(
-            "last_snapshot_timestamp_seconds", "When the snapshot was last up to date.", {(): ledger.snapshots.taken}
-        )
+        taken = round(time.time() - time.monotonic() + ledger.snapshots.taken, 2)
+        yield gauge("last_snapshot_timestamp_seconds", "When the snapshot was last up to date.", {(): taken})
         yield from stream_families(ledger.memory.processor.engine, ledger.memory.now, service.config)
