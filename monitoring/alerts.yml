@@ -73,7 +73,7 @@ groups:
         annotations:
           summary: "Messages pile up on the way {{ $labels.queue }}. The agent or the broker cannot keep up."
 
-      # The timestamp is 0 until the first snapshot. Large snapshots may be an hour apart.
+      # Large snapshots may be an hour apart.
       - alert: EdgeagentSnapshotOld
         expr: time() - edgeagent_last_snapshot_timestamp_seconds > 2 * 3600
         for: 1h

@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.power_cuts.disk import CALLS, Disk, parse
+from edgeagent.daemon.processor import Outcome
 from edgeagent.engine.actions import Action
 from tests.support.data import ROOT
 from tests.support.plant import ONE, START, flows
@@ -37,6 +38,8 @@ def work(folder):
                 log.write(b"published")
             if rng.random() < 0.5:
                 rig.step()
+            if rng.random() < 0.1:  # as for a reload
+                rig.ledger.amend(Outcome())
             if rng.random() < 0.1:
                 if rng.random() < 0.5:
                     rig.stop()

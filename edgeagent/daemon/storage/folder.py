@@ -117,6 +117,7 @@ class Folder:
 
     def start_journal(self) -> None:
         """After a checkpoint. Until then, the lack of a journal is what tells that one was lost."""
+        self.journal.close()  # a checkpoint takes a position, and the batches of one block must have no gap
         if not self.journal.path.exists():
             self.journal.create()
         self._old_journal.close()

@@ -76,6 +76,16 @@ def test_the_journal_is_replayed_under_the_configuration_that_wrote_it(tmp_path)
     assert (after["seq"], after["reason"], after["quality"]) == (201, "range", "estimated"), "retuned, not relearned"
 
 
+def test_a_crash_after_a_reload_loses_nothing(tmp_path):
+    rig = Rig(tmp_path)
+    rig.commit(flows(0, 10))
+    rig.ledger.reconfigure(msgspec.convert(ONE | {"capacity": {"max_series": 5}}, Config))
+    rig.commit(flows(10, 20))
+    rig.open()
+    rig.deliver()
+    assert (rig.folder.damaged, distinct(rig.results)) == (0, distinct(unbroken(ONE, flows(0, 20))))
+
+
 def test_only_the_pipeline_whose_structure_changed_relearns(tmp_path):
     other = FLOW | {"name": "other"}
     rig = Rig(tmp_path, {"pipelines": [FLOW, other]})
