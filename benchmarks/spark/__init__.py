@@ -1,1 +1,1 @@
-"""`clean` and Spark beside `replay`, for docs/python.md. All but `speed frames` need Java."""
+"""`clean` and Spark beside `replay`, for docs/python.md. Spark needs Java."""
