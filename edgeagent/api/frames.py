@@ -9,7 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from edgeagent.api.columns import plant_column
-from edgeagent.api.reading import Frame, Samples, open_frame, refuse_empty
+from edgeagent.api.reading import Frame, Samples, labels_of, open_frame
 from edgeagent.api.settings import ConfigSource, for_tables, read_config
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Alarm, Health
@@ -84,12 +84,9 @@ def _plants(frame: Frame, by: str | None) -> Iterator[tuple[int, Frame]]:
     if by is None:
         yield 0, frame
         return
-    refuse_empty(frame[by], frame[by].is_null())
-    rows = defaultdict(list)
-    for row, plant in enumerate(frame[by].to_list()):
-        rows[plant].append(row)
-    for own in rows.values():
-        yield own[0], frame.drop(by)[own]
+    _, plants = labels_of(frame[by])
+    for own in np.split(np.argsort(plants, kind="stable"), np.cumsum(np.bincount(plants)))[:-1]:
+        yield int(own[0]), frame.drop(by)[own]
 
 
 def _keeping(results: Iterable[Result], kept: list[Alarm | Health]) -> Iterator[Result]:

@@ -33,19 +33,8 @@ _CELLS = 100_000  # that are Python objects at one time
 
 
 def open_frame(native: object) -> Frame:
-    """With names in text, and a time index as the column `ts`."""
     if nw.dependencies.is_pandas_dataframe(native):
-        names = ["/".join(map(str, it)) if isinstance(it, tuple) else str(it) for it in native.columns]
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise InputError(f"there are several columns {quoted(repeated[0])}: rename or drop all but one")
-        table, index = native.set_axis(names, axis=1), native.index
-        if levels := [it for it in index.names if it is not None and it not in names and index.nlevels > 1]:
-            table = table.reset_index(levels)
-        elif "ts" not in names and (index.name == "ts" or index.inferred_type.startswith("date")):
-            table = table.rename_axis("ts").reset_index()
-        elif index.name == "stream" and "stream" not in names:
-            table = table.reset_index()
-        native = table.reset_index(drop=True)
+        native = _flattened(native)
     frame = nw.from_native(native, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
         kind = f"{type(native).__module__.partition('.')[0]} {type(native).__name__}"
@@ -54,6 +43,23 @@ def open_frame(native: object) -> Frame:
         raise InputError(f"the frame is a {kind}: {fix or 'give a DataFrame of pandas or polars'}")
     require("ts", frame.columns, "rename the column of times to 'ts', or make it an index of times")
     return frame
+
+
+def _flattened(table: Any) -> Any:
+    """A frame of pandas with its names in text, and its index as columns unless that only numbers the rows."""
+    names = ["/".join(map(str, it)) if isinstance(it, tuple) else str(it) for it in table.columns]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"there are several columns {quoted(repeated[0])}: rename or drop all but one")
+    flat = table.set_axis(names, axis=1).reset_index(drop=True)
+    for level, name in enumerate(table.index.names):
+        labels = table.index.get_level_values(level)
+        if labels.inferred_type.startswith("date"):
+            name = "ts"
+        elif name is None and labels.inferred_type == "string" and table.index.nlevels > 1:
+            name = f"level_{level}"
+        if name is not None and str(name) not in flat:
+            flat[str(name)] = labels
+    return flat
 
 
 class Samples:
@@ -65,12 +71,16 @@ class Samples:
         self._long = "stream" in frame.columns
         if self._long:
             require("value", frame.columns, "beside 'stream', the readings go in a column 'value'")
-            self._names, self._sources = _streams(frame["stream"])
+            self._names, self._sources = labels_of(frame["stream"])
             self.feeds = _feeds(config, self._names, [])
             columns = ["value"]
         else:
             filled = [frame[name] for name in frame.columns if name != "ts" and not frame[name].is_null().all()]
             flags = [it.name for it in filled if _is_flag(it)]
+            if "value" in frame.columns and (tag := next(filter(is_identifier, flags), None)):
+                raise InputError(
+                    f"column {quoted(tag)} seems to name each row's stream: rename it to 'stream', or drop it"
+                )
             self.feeds = _feeds(config, [it.name for it in filled if not _is_flag(it)], flags)
             columns = self._names = [it.name for it in filled if it.name in self.feeds]
             self._sources = np.zeros(len(frame), np.int64)
@@ -104,15 +114,15 @@ class Samples:
 def _feeds(config: Config, streams: list[str], flags: list[str]) -> dict[str, list[Feed]]:
     if not streams and not flags:
         return {}
-    match = Matcher(config).match(streams, flags)
+    matcher = Matcher(config)
+    match = matcher.match(streams, flags)
     if not match.feeds:
         names = listed(map(quoted, (*streams, *flags)))
         raise InputError(f"no pipeline reads any of {names}: give a pipeline a `column` with one of these names")
+    notes = matcher.notes(match)
     if unread := [quoted(name) for name in flags if name not in match.feeds and name not in match.ignored]:
-        match.notes.append(
-            f"Left out, as states and identifiers are read only if `config` names them: {listed(unread)}"
-        )
-    for note in match.notes:
+        notes.append(f"Left out, as states and identifiers are read only if `config` names them: {listed(unread)}")
+    for note in notes:
         warnings.warn(note, stacklevel=5)
     return match.feeds
 
@@ -121,14 +131,14 @@ def _is_flag(column: Column) -> bool:
     return column.dtype == nw.Boolean or (is_identifier(column.name) and not column.dtype.is_float())
 
 
-def refuse_empty(column: Column, empty: Column) -> None:
+def _refuse_empty(column: Column, empty: Column) -> None:
     if empty.any():
         raise InputError(f"column {quoted(column.name)} is empty in row {empty.arg_true()[0]}: fill or drop such rows")
 
 
 def _times(column: Column) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Each row's, and whether it is a local one."""
-    refuse_empty(column, column.is_null())
+    _refuse_empty(column, column.is_null())
     if isinstance(kind := column.dtype, nw.Datetime):
         in_utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if kind.time_zone else column
         times = in_utc.to_numpy().astype("datetime64[ms]").astype(np.int64)
@@ -147,9 +157,11 @@ def _times(column: Column) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     return np.array(parsed, np.int64), np.array([type(it) is Wall for it in parsed], bool)
 
 
-def _streams(column: Column) -> tuple[list[str], NDArray[np.int64]]:
+def labels_of(column: Column) -> tuple[list[str], NDArray[np.int64]]:
     """The names, and each row's place among them."""
-    refuse_empty(column, column.is_null() | (column.cast(nw.String) == ""))
+    if column.dtype.is_nested():
+        raise InputError(f"column {quoted(column.name)} holds {column.dtype}: give one name in each row")
+    _refuse_empty(column, column.is_null() | (column.cast(nw.String) == ""))
     places: dict[str, int] = {}
     sources = np.array([places.setdefault(str(name), len(places)) for name in column.to_list()], np.int64)
     return list(places), sources
@@ -165,8 +177,8 @@ def _numbers(column: Column) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         else:
             values[filled] = [float(cell) for cell in present.to_list()]
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"column {quoted(column.name)} holds more than numbers ({error!s:.100}): drop it, or convert it, as with "
-            "pandas.to_numeric(..., errors='coerce'). If it names each row's stream, rename it to 'stream'"
-        ) from None
+        fix = "convert it, as with pandas.to_numeric(..., errors='coerce')"
+        if column.name != "value":
+            fix = f"drop it, or {fix}. If it names each row's stream, rename it to 'stream'"
+        raise InputError(f"column {quoted(column.name)} holds more than numbers ({error!s:.100}): {fix}") from None
     return np.where(np.isfinite(values), values, nan), filled

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from edgeagent.config.pipeline import Input, Pipeline
 from edgeagent.config.schema import Config
-from edgeagent.config.tags import Tag, TagList, unmatched_rows
+from edgeagent.config.tags import TagList, unmatched_rows
 from edgeagent.config.wire import Source
 from edgeagent.payloads.naming import NameFilter, spellings
 from edgeagent.payloads.targets import as_sent
@@ -32,7 +32,8 @@ class Match:
     feeds: dict[str, list[Feed]]  # of each column that has any
     asked: set[str]  # the columns to read as a state, if they hold one
     ignored: set[str]
-    notes: list[str]  # on the pipelines, inputs and rows of the tag list that have no column
+    unfed: list[str]  # the pipelines and inputs without a column
+    used: set[tuple[str, int]]  # the rows of each pipeline's tag list that have one
 
 
 def find_feeds(
@@ -42,7 +43,8 @@ def find_feeds(
 
     `live` has the pipelines and streams of an agent that is to go on from the file, so names must be as they are there.
     """
-    match, account = Matcher(config, missing).match(recording.streams, recording.flags, live), recording.account
+    matcher, account = Matcher(config, missing), recording.account
+    match = matcher.match(recording.streams, recording.flags, live)
     recording.settle(match.asked, match.ignored - match.feeds.keys())
     if not match.feeds:
         raise account.error(
@@ -51,7 +53,7 @@ def find_feeds(
             f"{listed(map(quoted, sorted((*recording.streams, *recording.flags))))}. "
             "Give a pipeline a `column` with one of these names, or leave out -c to replay them all",
         )
-    account.notes += match.notes
+    account.notes += matcher.notes(match)
     if unread := [quoted(name) for name in recording.streams if name not in match.feeds and name not in match.ignored]:
         account.notes.append(f"Left out, as no pipeline reads them: {listed(unread)}")
     return match.feeds
@@ -64,9 +66,7 @@ class Matcher:
 
     def match(self, streams: list[str], flags: list[str], live: Collection[tuple[str, str]] | None = None) -> Match:
         """`flags` are states and identifiers, which are signals only where they are asked for."""
-        match, named, flagged = Match({}, set(), set(), []), {*streams, *flags}, set(flags)
-        unfed = []
-        unmatched: list[tuple[str, Tag]] = []
+        match, named, flagged = Match({}, set(), set(), [], set()), {*streams, *flags}, set(flags)
         for pipeline, tags in self._pipelines:
             period = SECOND if pipeline.period == "auto" else parse_duration(pipeline.period)
             found: list[tuple[str, str, Source]] = []
@@ -74,15 +74,14 @@ class Matcher:
                 if column := next((name for name in _input_columns(key, source) if name in named), None):
                     found.append((column, key, source))
                 else:
-                    unfed.append(f"input {quoted(key)} of pipeline {pipeline.name}")
+                    match.unfed.append(f"input {quoted(key)} of pipeline {pipeline.name}")
             if not pipeline.inputs:
                 found = [(name, shorten(name), pipeline) for name in _columns(pipeline, streams, flags)]
                 if live is not None:
                     found = _as_live(pipeline, found, named, {stream for name, stream in live if name == pipeline.name})
                 if not found:
-                    unfed.append(f"pipeline {pipeline.name}")
-            matched = {place for _, stream, _ in found for place in tags.places(stream)}
-            unmatched += [(pipeline.name, it) for at, it in enumerate(tags.rows) if at not in matched and not it.ignore]
+                    match.unfed.append(f"pipeline {pipeline.name}")
+            match.used |= {(pipeline.name, place) for _, stream, _ in found for place in tags.places(stream)}
             for column, stream, origin in found:
                 tag = tags.of(stream)
                 chosen = origin is not pipeline or column == pipeline.column or pipeline.field is not None
@@ -93,10 +92,14 @@ class Matcher:
                     match.feeds.setdefault(column, []).append(Feed(pipeline.name, stream, codes, period))
                     if column in flagged or tag.kind == "state":
                         match.asked.add(column)
-        match.notes += unmatched_rows(unmatched)
-        if unfed:
-            match.notes.append(f"No column for {listed(unfed)} (set its `column`)")
         return match
+
+    def notes(self, match: Match) -> list[str]:
+        """On what the configuration names in vain."""
+        rows = ((it.name, at, row) for it, tags in self._pipelines for at, row in enumerate(tags.rows))
+        unmatched = [(name, row) for name, at, row in rows if (name, at) not in match.used and not row.ignore]
+        unfed = [f"No column for {listed(match.unfed)} (set its `column`)"] if match.unfed else []
+        return [*unmatched_rows(unmatched), *unfed]
 
 
 def _as_live(

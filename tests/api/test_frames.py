@@ -59,7 +59,8 @@ def test_a_real_plant(tmp_path):
         WIDE.convert_dtypes(),
         WIDE.assign(spare=np.nan),
         LONG.set_index("ts"),
-        LONG.set_index(["ts", "stream"]),
+        LONG.set_index(["ts", "stream"]).rename_axis(["when", "stream"]),
+        LONG.set_index("stream"),
         LONG.astype({"stream": "category"}).assign(remark="none"),
     ],
 )
@@ -133,6 +134,8 @@ def test_a_gateways_bound_on_streams_loses_no_row():
         (WIDE.reset_index(names="when"), {}, "no column 'ts' among 'when', .*rename"),
         (WIDE.assign(note="x"), {}, "'note' holds more than numbers .*'x'.*drop it"),
         (pl.from_pandas(LONG).rename({"stream": "tag"}), {}, "'tag' .*rename it to 'stream'"),
+        (LONG.rename(columns={"stream": "tag_id"}), {}, "'tag_id' .*rename it to 'stream'"),
+        (pl.from_pandas(LONG).with_columns(site=pl.lit([1])), {}, "'site' holds List"),
         (WIDE.assign(again=WIDE.index), {}, "'again' holds more than numbers"),
         (LONG.rename(columns={"value": "v"}), {}, "no column 'value'"),
         (LONG.assign(ts=1), {}, "'ts' holds numbers: make times"),
