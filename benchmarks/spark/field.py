@@ -10,7 +10,6 @@ from collections import Counter
 from pathlib import Path
 
 import pandas as pd
-import polars as pl
 
 import edgeagent
 import edgeagent.spark
@@ -31,24 +30,23 @@ def main(names, folder):
     with session("local[1]", folder) as spark:
         cleaned = edgeagent.spark.clean(spark.read.parquet(str(folder / "fleet")).repartition(7))
         cleaned.write.parquet(str(folder / "cleaned"))
-    print("| recording | rows | unlike in pandas | polars | Spark | CPU s of replay | pandas | polars |")
+    print("| recording | rows | unlike in clean | in Spark | CPU s of replay | of clean |")
     totals = Counter()
     for name in names:
         path = FOLDER / name
         _, seconds = timed(replay, path, "--out", folder / "replayed.csv")
         expected = rows(pd.read_csv(folder / "replayed.csv"))
-        figures, times = [len(expected)], [seconds]
-        for library in (pd, pl):
-            options = {} if library is pd else {"infer_schema_length": None}
-            found, seconds = timed(lambda: edgeagent.clean(library.read_csv(path, **options)))  # noqa: B023
-            figures.append(sum(a != b for a, b in zip(rows(found), expected, strict=True)))
-            times.append(seconds)
+        found, own = timed(lambda: edgeagent.clean(pd.read_csv(path)))  # noqa: B023 (called at once)
+        figures, times = (
+            [len(expected), sum(a != b for a, b in zip(rows(found), expected, strict=True))],
+            [seconds, own],
+        )
         found = Counter(rows(pd.read_parquet(folder / "cleaned", filters=[("site", "=", name)]).drop(columns="site")))
         figures.append(max((found - Counter(expected)).total(), (Counter(expected) - found).total()))
         totals.update(dict(enumerate(figures + times)))
         show(name, figures + times)
     show("all", totals.values())
-    return totals[1] + totals[2] + totals[3]
+    return totals[1] + totals[2]
 
 
 def show(name, figures):

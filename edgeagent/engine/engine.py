@@ -52,9 +52,20 @@ class Engine:
         # A runner's deadline moves on with each value. Its entry in the heap stays early until it comes to the top.
         self._timers: list[tuple[float, Key]] = []
 
-    def announce(self, samples: Sequence[tuple[str, Sample]]) -> None:
-        """These came in one message and are fed next, each to its pipeline. The last may vouch for the first."""
+    def announce(self, samples: Sequence[tuple[str, Sample]]) -> Sequence[int]:
+        """These came in one message and are fed next, each to its pipeline. The last may vouch for the first.
+
+        Gives their places in the order to feed them. A stream is judged by what those before it did, so neighbours with
+        one time go by name: no verdict then depends on the order of a table's columns, which Spark does not have.
+        """
         self._announced = samples
+        if len(samples) < 2:
+            return range(len(samples))
+        keys, run, ts = [], 0, None
+        for pipeline, sample in samples:
+            run, ts = run + (sample.ts != ts), sample.ts
+            keys.append((run, pipeline, "" if pipeline in self._grouped else sample.stream))
+        return sorted(range(len(keys)), key=keys.__getitem__)
 
     def _look_ahead(self) -> None:
         announced, self._announced = self._announced, ()

@@ -65,6 +65,6 @@ def play(
                 )
                 columns.append(column)
                 samples.append((pipeline, sample))
-        engine.announce(samples)  # a row stands for one message
-        for column, (pipeline, sample) in zip(columns, samples, strict=True):
-            yield column, engine.feed(pipeline, sample, now)
+        answers = {at: engine.feed(*samples[at], now) for at in engine.announce(samples)}  # a row stands for a message
+        for at, column in enumerate(columns):
+            yield column, answers[at]

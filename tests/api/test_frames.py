@@ -51,6 +51,11 @@ def test_a_real_plant(tmp_path):
     assert rows(edgeagent.clean(pd.read_csv(path))) == rows(replayed(path, tmp_path))
 
 
+def test_the_order_of_the_columns_changes_no_verdict():
+    frame = pd.read_csv(data_file("field/condat_autumn.csv"), index_col="ts", nrows=500)
+    assert rows(edgeagent.clean(frame), ordered=False) == rows(edgeagent.clean(frame.iloc[:, ::-1]), ordered=False)
+
+
 @pytest.mark.parametrize(
     "frame",
     [

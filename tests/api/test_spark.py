@@ -18,7 +18,7 @@ from tests.support.spark import SAMPLES, read_in_order, session, write_in_order
 PIPELINES = [
     {"name": "all", "topic": "#", "tags": [{"match": "gas", "ignore": True}]},
     {"name": "gas", "topic": "gas"},
-    {"name": "pair", "algorithm": "ekaep", "inputs": {"a": {"column": "flow"}, "b": {"column": "temp"}}},
+    {"name": "pair", "algorithm": "ekaep", "inputs": {"a": {"column": "temp"}, "b": {"column": "flow"}}},
 ]
 
 
@@ -44,7 +44,7 @@ def collected(df):
 
 
 def test_a_batch_in_any_order_gives_the_rows_of_clean(spark, tmp_path):
-    frame, config = fleet(3, rows=300), {"pipelines": PIPELINES}
+    frame, config = fleet(3, rows=300, tags=("temp", "level", "flow", "gas")), {"pipelines": PIPELINES}
     frame.sample(frac=1, random_state=0).to_parquet(tmp_path / "fleet.parquet", index=False)
     found = edgeagent.spark.clean(spark.read.parquet(str(tmp_path / "fleet.parquet")).repartition(3), config)
     expected = edgeagent.clean(frame, config)
