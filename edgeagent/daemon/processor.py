@@ -121,19 +121,19 @@ class Processor:
         results: list[list[Event]] = []
         feed, running, count, started = self.engine.feed, "", 0, 0.0
         for message, samples in routed:
-            events: list[Event] = []
-            results.append(events)
-            self.engine.announce(samples)
-            for pipeline, sample in samples:
+            answers: list[list[Event]] = [[]] * len(samples)  # in the message's order
+            for at in self.engine.announce(samples):
+                pipeline, sample = samples[at]
                 if gate and not gate(pipeline, self.key(pipeline, sample.stream)):
                     continue
                 if pipeline != running:
                     running, count, started = pipeline, 0, outcome.spend(running, count, started)
                 count += 1
                 try:
-                    events += feed(pipeline, sample, message.now)
+                    answers[at] = feed(pipeline, sample, message.now)
                 except Exception as error:
-                    events += self.reset(pipeline, self.key(pipeline, sample.stream), _describe(error))
+                    answers[at] = self.reset(pipeline, self.key(pipeline, sample.stream), _describe(error))
+            results.append([event for events in answers for event in events])
         outcome.spend(running, count, started)
         return results
 

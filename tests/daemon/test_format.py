@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import inspect
 
 from edgeagent import algorithms
+from edgeagent.api.dump import Dump
 from edgeagent.daemon.batch import Batch
 from edgeagent.daemon.storage.store import Head
 from edgeagent.engine import lone
@@ -20,7 +21,7 @@ RECORDS = (inspect.StructType, inspect.DataclassType, inspect.NamedTupleType)
 
 def roots():
     found = {"batch": Batch, "head": Head, "router": router._Saved, "sparkplug": listener._Saved}
-    found |= {"envelope": Envelope, "lone": lone._State, "group": group._State}
+    found |= {"envelope": Envelope, "lone": lone._State, "group": group._State, "dump": Dump}
     for name in algorithms.NAMES:
         algorithm = algorithms.get(name)
         for mode in ("robust", "paper"):

@@ -53,9 +53,10 @@ class Bench:
         before = len(self.events)
         for row in zip(*columns.values(), strict=True):
             readings = [(stream, value) for stream, value in zip(columns, row, strict=True) if value is not None]
-            self.engine.announce([("p", Sample(stream, self.ts, float(value))) for stream, value in readings])
-            for stream, value in readings:
-                self.send(self.ts, value, stream)
+            samples = [("p", Sample(stream, self.ts, float(value))) for stream, value in readings]
+            answers = {at: self.engine.feed(*samples[at], self.now) for at in self.engine.announce(samples)}
+            for at in sorted(answers):
+                self._keep(answers[at])
             self.ts += self.step
             self.wait(self.step)
         return [event for event in self.events[before:] if isinstance(event, Clean)]
