@@ -29,7 +29,8 @@ CASES = {
     "latency": steady.latency,
     "crowd": steady.crowd,
     "start": upkeep.start,
-    "wear": wear.wear,
+    "wear": wear.slow,
+    "busy-wear": wear.fast,
     "replay": upkeep.replay,
 }
 WITH_BROKER = set(CASES) - {"ar", "esn", "inputs", "replay"}

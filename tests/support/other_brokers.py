@@ -13,9 +13,9 @@ from tests.support.site import Site
 
 NATS = shutil.which("nats-server", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 AEDES = """
-const {Aedes} = require(process.argv[1]);
+const found = require("module").createRequire(process.argv[1]).resolve("aedes");
 const serve = it => require("net").createServer({noDelay: true}, it.handle).listen(+process.argv[2], "127.0.0.1");
-Aedes.createBroker().then(serve);
+import(found).then(it => it.Aedes.createBroker()).then(serve);
 """
 
 
@@ -30,7 +30,7 @@ class Nats(Site):
 
 class Aedes(Site):
     def command(self):
-        return ["node", "-e", AEDES, ROOT / "build/aedes/node_modules/aedes", str(self.port)]
+        return ["node", "-e", AEDES, ROOT / "build/aedes/package.json", str(self.port)]
 
 
 class RabbitMq(Site):
