@@ -1,7 +1,7 @@
 """Bytes written to the disk with the defaults, by /proc/PID/io.
 
-Snapshots come up to half an hour apart. So all their rules are hastened, one whole cycle is measured, and what its last
-seconds write beyond the journal's rate is divided by as much.
+Snapshots come up to half an hour apart. So all their rules are hastened, one whole cycle is measured, and what its
+busiest seconds write beyond the journal's rate is divided by as much.
 """
 
 import os
@@ -44,7 +44,8 @@ def cycle(rate, haste, site, checkout=None):
             if abs((stamp := last_snapshot(contender.daemon)) - taken) > 1:
                 taken, ends = stamp, [*ends, len(marks)]
     seconds, written = np.diff(marks[ends[0] + 1 : ends[1] + 2], axis=0).T
-    journal = written[:-3].sum() / seconds[:-3].sum()
+    calm = abs(np.arange(len(written)) - written.argmax()) > 1
+    journal = written[calm].sum() / seconds[calm].sum()
     return GB_A_DAY * (journal + (written.sum() / seconds.sum() - journal) / haste), GB_A_DAY * journal
 
 

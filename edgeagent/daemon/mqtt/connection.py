@@ -98,7 +98,7 @@ class Connection:
     def read(self) -> None:
         most, before, fault = self._packets + _MOST_READS, -1, None
         try:
-            while before < self._packets < most and self.socket:
+            while before < self._packets < most:
                 before = self._packets
                 if self.client.loop_read() == MQTT_ERR_PROTOCOL and self.accepted:
                     fault = "a malformed packet"
@@ -130,8 +130,8 @@ class Connection:
 
     def publish(self, message: Publication, qos: int = 1) -> int:
         """Returns the packet id. At QoS 0, the answer comes as soon as it is written."""
-        limits = self.limits
-        return self.client.publish(message[0], message[1], qos and limits.qos, message[2] and limits.retains).mid
+        (topic, payload, retain), limits = message, self.limits
+        return self.client.publish(topic, payload, qos and limits.qos, retain and limits.retains).mid
 
     def subscribe(self, filter: str, qos: int = 1) -> None:
         """One in each packet, as brokers limit them. At QoS 2, they do not send a message again after a restart."""

@@ -33,7 +33,7 @@ class Sender:
         outbox.release()
 
     def escape(self, topic: str) -> str:
-        return topic[: self._prefix] + topic[self._prefix :].translate(self._escapes) if self._escapes else topic
+        return topic[: self._prefix] + topic[self._prefix :].translate(self._escapes)
 
     def send(self, connection: Connection, window: int) -> None:
         outbox, moment = self._outbox, time.monotonic()
@@ -45,18 +45,18 @@ class Sender:
         window = min(window, 1) if self._singly else window
         while outbox.waiting and len(outbox.flying) < window:
             result = outbox.waiting[0][1]
-            topic = self.escape(result.topic)
+            sent = result._replace(topic=self.escape(result.topic)) if self._escapes else result
             if self._banned and (ban := self._banned.get(result.topic)) and ban[0] > moment:
                 self._refused(outbox.discard(), ban[1])
             elif result.topic in self._held:
                 if outbox.flying:
                     return  # one of them may have to be held first
                 outbox.held.append(outbox.waiting.popleft())
-            elif len(result.payload) + len(topic.encode()) + _HEADER > connection.limits.largest:
+            elif len(result.payload) + len(sent.topic.encode()) + _HEADER > connection.limits.largest:
                 self._refused(outbox.discard(), f"it takes at most {connection.limits.largest} bytes")
             else:
                 try:
-                    outbox.launch(connection.publish(result._replace(topic=topic) if self._escapes else result))
+                    outbox.launch(connection.publish(sent))
                 except ValueError as error:
                     self._refused(outbox.discard(), str(error))
 

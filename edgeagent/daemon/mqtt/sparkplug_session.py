@@ -137,11 +137,10 @@ class Session:
             self.problem = f"the broker hung up on the birth of {size:,} bytes on {topic}: {_BIRTH_FIX}"
         elif connection.accepted:
             self.problem = "the connection to the broker was lost"
-        elif connection.opened:
-            why = (connection.ended or "").replace("refused the connection", "refused its connection")
-            self.problem = f"{why}. Its will is on {NAMESPACE}/…, and NATS before 2.10 takes no `.` in a topic"
+        elif connection.opened and not connection.refusal:
+            self.problem = f"{connection.ended}. Or, like NATS 2.9, it takes no `.` in a topic such as {NAMESPACE}/…"
         else:
-            self.problem = connection.ended
+            self.problem = (connection.ended or "").replace("refused the connection", "refused its connection")
 
     def _give_birth(self) -> None:
         messages = self._tags.births(self._bd_seq, _now())
