@@ -39,7 +39,8 @@ def replayed(path, folder, config=None):
     """What `edgeagent replay --format csv` writes for a file."""
     (folder / "config.json").write_text(json.dumps(config))
     replay(path, "--out", folder / "replayed.csv", *(("-c", folder / "config.json") if config else ()))
-    return pd.read_csv(folder / "replayed.csv")
+    numbers = ("value", "raw", "expected", "lower", "upper", "score")  # pandas 2 may misread their last bit
+    return pd.read_csv(folder / "replayed.csv", converters=dict.fromkeys(numbers, lambda cell: float(cell or "nan")))
 
 
 def rows(frame, ordered=True):
