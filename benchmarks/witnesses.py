@@ -5,6 +5,7 @@ unrelated   a month of a thousand random walks and daily cycles
 cost        CPU and memory with and without them, at 1,000 and 10,000 streams
 """
 
+import gc
 import resource
 import sys
 import time
@@ -15,6 +16,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.field import recordings, table_of
+from edgeagent.daemon.service import _COLLECT_AFTER
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Alarm, Sample
 from edgeagent.engine.witnesses.watch import Watch
@@ -110,6 +112,7 @@ def load(streams, rows, horizon, witnesses):
         turns[0] = max(turns[0], time.process_time() - started)
 
     Watch._take_turn = timed
+    gc.set_threshold(_COLLECT_AFTER)  # as in the daemon; a full collection would otherwise pass for a fit
     for row, values in zip(range(rows), rows_of_units(streams, np.random.default_rng(0)), strict=False):
         if row == 2400:
             marks.append(time.process_time())

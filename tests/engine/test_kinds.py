@@ -75,7 +75,7 @@ def test_the_last_matching_row_of_the_tag_list_wins_and_a_change_keeps_the_model
     bench = Bench(tags=[*rows, {"match": "t*", "kind": "auto"}, {"match": "kwh"}])
     names = ["a/b/kwh", "b/kwh", "a/v[1]", "a/v1", "a/temp"]
     bench.feed({name: np.random.default_rng(0).normal(5, 1, 100) for name in names})
-    assert [it.kind for it in bench.engine.statuses()] == ["total", "state", "angle", "state", "measurement"]
+    assert [bench.engine.status("p", it).kind for it in names] == ["total", "state", "angle", "state", "measurement"]
     bench.restart(tags=[])
     assert {it.kind for it in bench.engine.statuses()} >= {"measurement"}
     assert bench.feed({"b/kwh": [5.0]})[0].quality == "good"

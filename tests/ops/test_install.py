@@ -99,7 +99,7 @@ def configure(root, name, broker):
 def test_the_extra_all_has_every_feature():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     [gathered] = extras["all"]
-    assert set(re.findall(r"\w+", gathered)) - {"edgeagent"} == set(extras) - {"all", "dev", "bench"}
+    assert set(re.findall(r"\w+", gathered)) - {"edgeagent"} == set(extras) - {"all", "dev", "bench", "spark"}
 
 
 def test_the_wheel_runs_the_demo(gateway, tmp_path):
