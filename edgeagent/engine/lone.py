@@ -58,7 +58,7 @@ class Lone(Runner):
 
     def testimony(self) -> tuple[list[list[str]], str]:
         if self.witness:
-            return names(self.witness.state), self.witness.sentence()
+            return names(self.witness.state.sets), self.witness.sentence()
         return [], f"None: the pipeline has `{'witnesses: off' if self.stream.rules.robust else 'mode: paper'}`"
 
     @property

@@ -60,7 +60,7 @@ class Outlet:
             clean = replace(clean, value=clean.raw, quality="bad" if clean.raw is None else "suspect")
         elif state.alarm.concern == "relation" and quality == "good":
             clean = replace(clean, quality="suspect", reason="relation")
-        changed, had = not state.seq, bool(state.alarm.causes)
+        changed = not state.seq
         if changed:
             state.run = ts + (state.last is not None and ts == state.run)  # a new run must differ from the old
             state.alarm.ts = ts
@@ -80,7 +80,7 @@ class Outlet:
                 state.alarm.offset = (clean.raw or 0.0) - (clean.expected or 0.0)
             changed |= state.alarm.observe_trouble(ts, reason, detail, (quality, reason) != ("suspect", "spike"), old)
         if changed:
-            self._announce_reasons(had, out)
+            self._announce_reasons(out)
 
     def _count_uptime(self, ts: int, trouble: str | None) -> None:
         """A soft sensor's estimates are its normal state, and so is a silence that comes every night."""
@@ -96,15 +96,13 @@ class Outlet:
 
     def count_trouble(self, ts: int, reason: str, out: list[Event]) -> None:
         """For a reading whose verdict does not show it."""
-        had = bool(self.state.alarm.causes)
         if self.state.alarm.observe_trouble(ts, reason):
-            self._announce_reasons(had, out)
+            self._announce_reasons(out)
 
     def concern(self, ts: int, concern: tuple[str, str] | None, out: list[Event], since: int | None = None) -> None:
         """A reason and a message that hold whatever the single values are like, or None once they do not."""
-        had = bool(self.state.alarm.causes)
         if self.state.alarm.observe_concern(ts, concern, ts if since is None else since):
-            self._announce_reasons(had, out)
+            self._announce_reasons(out)
 
     def _stuck_for(self, ts: int) -> str:
         repeats = self.state.judge.repeats
@@ -170,12 +168,11 @@ class Outlet:
         self, ts: int, since: int, silent_for: float | None, out: list[Event], now: int | None = None
     ) -> None:
         self._count_uptime(ts, "stale")
-        had = bool(self.state.alarm.causes)
         if self.state.alarm.observe_silence(ts, since, silent_for):
-            self._announce_reasons(had, out, now)
+            self._announce_reasons(out, now)
 
-    def _announce_reasons(self, had: bool, out: list[Event], offline: int | None = None) -> None:
-        """The alarm's reasons have changed, or the stream is new. `had` says that it had some before."""
+    def _announce_reasons(self, out: list[Event], offline: int | None = None) -> None:
+        """The alarm's reasons have changed, or the stream is new."""
         alarm, silence = self.state.alarm, self.state.silence
         if alarm.outage is None and not _OUTAGES.isdisjoint(alarm.causes):
             # The source stopped between the last sound value and the time when the next was due.
@@ -186,14 +183,17 @@ class Outlet:
                 first = silence.heard - (0 if "stale" in alarm.causes else alarm.ts - alarm.began + silence.pause)
             name = incident_of((self.rules.pipeline, self.name), alarm.ts, "outage")
             alarm.outage = self._board.join(Outage(name, first, first + slack))
+        before = self._board.alarms.get((self.rules.pipeline, self.name))
+        had = before is not None and bool(before.reasons)
         self.announce(out, ("changed" if had else "raised") if alarm.causes else "cleared" if had else "none")
 
     def announce(self, out: list[Event], change: Change) -> None:
         alarm = self.state.alarm
         if _OUTAGES.isdisjoint(alarm.causes):
             alarm.outage = None
-        self._board.post(self.alarm(), alarm.outage)
-        out.append(replace(self.alarm(), change=change))
+        message = self.alarm()
+        self._board.post(message, alarm.outage)
+        out.append(replace(message, change=change))
 
     def alarm(self) -> Alarm:
         alarm, key = self.state.alarm, (self.rules.pipeline, self.name)

@@ -2,6 +2,7 @@
 
 from zoneinfo import ZoneInfo
 
+from edgeagent.engine.witnesses.fit import Witnesses
 from edgeagent.engine.witnesses.testimony import Testimony
 from edgeagent.engine.witnesses.tuning import TUNING
 from edgeagent.engine.witnesses.watch import JUDGED
@@ -15,8 +16,8 @@ _LACKS = {
 }
 
 
-def names(state: Testimony) -> list[list[str]]:
-    return [[peer.stream for peer in each.peers] for each in state.sets]
+def names(sets: list[Witnesses]) -> list[list[str]]:
+    return [[peer.stream for peer in each.peers] for each in sets]
 
 
 def complaint(state: Testimony, unit: str | None) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from edgeagent.engine.witnesses.testimony import Testimony
 from edgeagent.engine.witnesses.tuning import TUNING
 
-_WORDS = 4  # of 64 blocks, in each needed of a sketch
+_WORDS = 4  # of 64 blocks, in each half of a sketch
 _BITS = 64 * _WORDS
 
 

@@ -60,7 +60,7 @@ class Witness(Watch):
         state.blocks.patience = inf if stream.rules.gaps == "hold" else stream.state.silence.allowed(None, period)
         out += [Compared(stream.rules.pipeline, self.name, *point) for point in self.advance(ts, period)]
         self._set_wake()
-        if sets is not state.sets and account.names(state) != [[it.stream for it in each.peers] for each in sets]:
+        if sets is not state.sets and account.names(state.sets) != account.names(sets):
             stream.state.fitted_wait = 0
         self.sound_alarm(ts, out)
 
