@@ -51,7 +51,7 @@ lint: .venv/has-dev
 
 reference: .venv/has-all
 	$(BIN)/edgeagent schema > config/edgeagent.schema.json
-	$(BIN)/python -m edgeagent.config.reference > docs/configuration-keys.md
+	$(BIN)/python -m edgeagent.config.reference > docs/reference/configuration-keys.md
 
 wheels: | $(BIN)/pip
 	rm -rf dist/wheels

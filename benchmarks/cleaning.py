@@ -1,4 +1,4 @@
-"""The default cleaner's tables in docs/cleaning.md: `python -m benchmarks.cleaning [PART ...]`."""
+"""What the default cleaner makes of added faults: `python -m benchmarks.cleaning [PART ...]`."""
 
 import sys
 from datetime import datetime
@@ -45,7 +45,7 @@ def file_times(file):
 
 
 def score(signal, faulty, **settings):
-    """Left, caught, harmed, forecast and covers, as docs/cleaning.md defines them."""
+    """Left, caught, harmed, forecast and covers, as docs/reference/measurements.md defines them."""
     result = run(faulty, grid(signal), **settings)
     scored = result.rows >= SETTLE
     rows = result.rows[scored]

@@ -1,4 +1,4 @@
-"""Harm on whole, untouched plant recordings, for docs/cleaning.md: `python -m benchmarks.field [earned|always]`."""
+"""Harm on whole, untouched plant recordings: `python -m benchmarks.field [earned|always]`."""
 
 import csv
 import json

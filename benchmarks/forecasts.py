@@ -1,4 +1,4 @@
-"""Whether forecasts beat the last value, for docs/cleaning.md: `python -m benchmarks.forecasts [ahead|algorithms]`.
+"""Whether forecasts beat the last value: `python -m benchmarks.forecasts [ahead|algorithms]`.
 
 Every figure is a mean absolute error over that of repeating the last reading.
 """

@@ -1,4 +1,4 @@
-"""How soon an operator gets an answer about 10,000 streams, for docs/alarms.md: `python -m benchmarks.health`."""
+"""How soon an operator gets an answer about 10,000 streams: `python -m benchmarks.health`."""
 
 import time
 from functools import partial

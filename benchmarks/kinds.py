@@ -1,4 +1,4 @@
-"""How often `kind: auto` is right about real tags, for docs/kinds.md: `python -m benchmarks.kinds`."""
+"""How often `kind: auto` is right about real tags: `python -m benchmarks.kinds`."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""What the witnesses find and what they cost, for docs/witnesses.md: `python -m benchmarks.witnesses CASE ...`.
+"""What the witnesses find and what they cost: `python -m benchmarks.witnesses CASE ...`.
 
 faults      slow faults added to real plants' recordings, sent as rows and as separate topics with jittered times
 unrelated   a month of a thousand random walks and daily cycles

@@ -1,5 +1,5 @@
 # A soft sensor: butane in a column's product, estimated on every row from three cheap signals and corrected whenever
-# the laboratory reports. See docs/drift.md.
+# the laboratory reports. See docs/algorithms/drift.md.
 
 pipelines:
   - name: butane

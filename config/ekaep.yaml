@@ -1,4 +1,4 @@
-# Signals that drive each other, forecast together and checked against each other. See docs/ekaep.md.
+# Signals that drive each other, forecast together and checked against each other. See docs/algorithms/ekaep.md.
 #   edgeagent check -c config/ekaep.yaml
 #   edgeagent run -c config/ekaep.yaml
 
@@ -6,7 +6,7 @@ pipelines:
   # Links, dead times and orders are found from the data. The first model is ready at row 100.
   - name: furnace
     algorithm: ekaep
-    period: 9s                  # readings are lined up in rows this wide; see docs/inputs.md
+    period: 9s                  # readings are lined up in rows this wide; see docs/reference/inputs.md
     inputs:                     # causes first; in `edgeagent replay`, the columns of these names
       gas_rate: plant/furnace/gas
       co2: {topic: plant/furnace/analyser, field: co2}

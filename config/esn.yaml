@@ -1,4 +1,4 @@
-# Forecasts and checks for signals with nonlinear dynamics. See docs/esn.md.
+# Forecasts and checks for signals with nonlinear dynamics. See docs/algorithms/esn.md.
 #   edgeagent check -c config/esn.yaml
 #   edgeagent run -c config/esn.yaml
 

@@ -1,6 +1,6 @@
 """Saved state as MessagePack: typed structs and NumPy arrays, with no code in it.
 
-docs/state-format.md defines what passes through here, and says how to change it.
+docs/reference/state-format.md defines what passes through here, and says how to change it.
 
 State that changes with every value is a dataclass with slots, as setting a field of a Struct takes five times as long.
 Both are saved in the same way.

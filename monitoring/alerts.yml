@@ -1,4 +1,4 @@
-# Alerts on the agent's health, and a few on its sensors. docs/monitoring.md explains them.
+# Alerts on the agent's health, and a few on its sensors. docs/operate/monitoring.md explains them.
 groups:
   - name: edgeagent
     rules:

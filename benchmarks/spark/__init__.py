@@ -1,1 +1,1 @@
-"""`clean` and Spark beside `replay`, for docs/python.md. Spark needs Java."""
+"""`clean` and Spark beside `replay`. Spark needs Java."""

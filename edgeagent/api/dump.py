@@ -1,4 +1,4 @@
-"""All of an engine's state as one sealed record. docs/state-format.md defines it."""
+"""All of an engine's state as one sealed record. docs/reference/state-format.md defines it."""
 
 import zlib
 

@@ -1,4 +1,4 @@
-"""Writes docs/configuration-keys.md from the schema's types. `make reference` runs it."""
+"""Writes docs/reference/configuration-keys.md from the schema's types. `make reference` runs it."""
 
 import json
 from collections.abc import Iterator

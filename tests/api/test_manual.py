@@ -1,4 +1,4 @@
-"""The examples of docs/python.md run. Those for Spark are in test_spark.py."""
+"""The examples of docs/reference/python.md run. Those for Spark are in test_spark.py."""
 
 import re
 

@@ -21,7 +21,7 @@ ONE = "pipelines:\n  - name: flow\n    topic: plant/#\n"
 def examples():
     for path in sorted(ROOT.glob("config/*.yaml")):
         yield pytest.param(path.read_text(), id=path.name)
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         for number, block in enumerate(re.findall(r"(?s)```ya?ml\n(.*?) *```", page.read_text()), 1):
             yield pytest.param(textwrap.dedent(block), id=f"{page.name} {number}")
 
@@ -46,7 +46,7 @@ def test_the_committed_schema_and_reference_are_current():
     assert json.loads((ROOT / "config/edgeagent.schema.json").read_text()) == json.loads(printed), (
         "run `make reference`"
     )
-    assert (ROOT / "docs/configuration-keys.md").read_text() == reference(), "run `make reference`"
+    assert (ROOT / "docs/reference/configuration-keys.md").read_text() == reference(), "run `make reference`"
 
 
 def test_every_key_is_explained():

@@ -1,4 +1,4 @@
-"""The saved records are those that docs/state-format-N.txt lists. `python -m tests.daemon.test_format` prints them."""
+"""The saved records are those that docs/reference/state-format-N.txt lists. Run as a module, this prints them."""
 
 import textwrap
 
@@ -76,7 +76,9 @@ class Listing:
 
 
 def test_the_saved_records_are_the_documented_ones():
-    assert str(Listing()) == (ROOT / f"docs/state-format-{FORMAT}.txt").read_text(), "see docs/state-format.md"
+    assert str(Listing()) == (ROOT / f"docs/reference/state-format-{FORMAT}.txt").read_text(), (
+        "see docs/reference/state-format.md"
+    )
 
 
 if __name__ == "__main__":

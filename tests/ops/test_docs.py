@@ -11,8 +11,8 @@ from tests.support.broker import Broker
 from tests.support.daemon import Daemon, edgeagent
 from tests.support.data import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-REFERENCE = (ROOT / "docs/reference.md").read_text()
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+REFERENCE = (ROOT / "docs/reference/messages.md").read_text()
 
 
 def test_the_reference_has_every_command():
@@ -29,13 +29,13 @@ def test_the_reference_has_every_metric_and_reason(tmp_path):
         page = daemon.get("/metrics")[1]
     assert set(re.findall(r"(?m)^\| `(edgeagent_\w+)", REFERENCE)) == set(re.findall(r"# TYPE (edgeagent_\w+)", page))
     [rejected] = (it for it in text_string_to_metric_families(page) if it.name == "edgeagent_messages_rejected")
-    explained = REFERENCE + (ROOT / "docs/payloads.md").read_text()
+    explained = REFERENCE + (ROOT / "docs/reference/payloads.md").read_text()
     assert [it.labels for it in rejected.samples if f"| `{it.labels['reason']}` |" not in explained] == []
 
 
 def test_every_alert_is_explained():
     [group] = yaml.safe_load((ROOT / "monitoring/alerts.yml").read_text())["groups"]
-    explained = re.findall(r"(?m)^\| `(Edgeagent\w+)", (ROOT / "docs/monitoring.md").read_text())
+    explained = re.findall(r"(?m)^\| `(Edgeagent\w+)", (ROOT / "docs/operate/monitoring.md").read_text())
     assert explained == [rule["alert"] for rule in group["rules"]]
 
 

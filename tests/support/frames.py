@@ -10,7 +10,7 @@ from edgeagent.replay.writers import COLUMNS
 from tests.support.data import ROOT
 from tests.support.replay import replay
 
-MANUAL = (ROOT / "docs/python.md").read_text()
+MANUAL = (ROOT / "docs/reference/python.md").read_text()
 
 
 def plant(rows=600, seed=0, period="1h", tags=("flow", "level", "temp", "gas")):

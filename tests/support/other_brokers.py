@@ -1,4 +1,4 @@
-"""Sites on other brokers than Mosquitto, with the settings that docs/brokers.md gives. All listen on loopback only.
+"""Sites on other brokers than Mosquitto, with the settings that the manual gives. All listen on loopback only.
 
 `make brokers` installs RabbitMQ and Aedes into build/, and names them in EDGEAGENT_BROKERS.
 """

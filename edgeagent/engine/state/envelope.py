@@ -1,4 +1,4 @@
-"""One model's saved state, under the number of its format. docs/state-format.md is the format's definition."""
+"""One model's saved state, under the number of its format. docs/reference/state-format.md defines the format."""
 
 from collections.abc import Callable
 from typing import Any
