@@ -13,7 +13,8 @@ from edgeagent.times import parse_duration
 
 def check(config: Config) -> None:
     _check_zone(config.timezone, ("timezone",))
-    _check_prefix(config.output.prefix, ("output", "prefix"))
+    _check_prefix(config.output.prefix, ("output", "prefix"), "edgeagent or site/clean")
+    _check_discovery(config, ("output", "home_assistant_prefix"))
     _check_positive(config.capacity.expire_after, ("capacity", "expire_after"))
     names = set()
     for index, pipeline in enumerate(config.pipelines):
@@ -115,9 +116,17 @@ def _is_control(char: str) -> bool:
     return char < " " or "\x7f" <= char <= "\x9f" or "\ud800" <= char <= "\udfff"
 
 
-def _check_prefix(prefix: str, place: Place) -> None:
+def _check_prefix(prefix: str, place: Place, examples: str) -> None:
     if not prefix.isprintable() or set(prefix) & set("+#") or prefix[:1] in "$" or prefix.endswith("/"):
-        raise Mistake(place, "give a topic such as edgeagent or site/clean, with no + or #, leading $ or trailing /")
+        raise Mistake(place, f"give a topic such as {examples}, with no + or #, leading $ or trailing /")
+
+
+def _check_discovery(config: Config, place: Place) -> None:
+    prefix = config.output.home_assistant_prefix
+    _check_prefix(prefix, place, "homeassistant")
+    if config.output.home_assistant and (needed := set(config.mqtt.escape) & {*prefix, "_"}):
+        problem = f"Home Assistant's discovery topics hold {quote(min(needed))}, which must stay as it is: remove it"
+        raise Mistake(("mqtt", "escape"), problem)
 
 
 def _check_positive(duration: str, place: Place) -> None:

@@ -102,3 +102,5 @@ class Output(Section, frozen=True):
     retain: Annotated[bool, doc("Whether the broker keeps the last clean value.")] = False
     bare: Annotated[bool, doc("Also publish the value, its quality and the alarm flag as bare numbers.")] = False
     sparkplug: Annotated[Sparkplug | None, doc("Also publish as a Sparkplug B edge node.")] = None
+    home_assistant: Annotated[bool, doc("Also make each stream appear in Home Assistant, by MQTT discovery.")] = False
+    home_assistant_prefix: Annotated[str, doc("Home Assistant's discovery prefix.")] = "homeassistant"

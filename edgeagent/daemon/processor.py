@@ -13,6 +13,7 @@ from edgeagent.daemon.redelivery import Recent
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Event, Notice, Sample
 from edgeagent.payloads.encode import Encoder, Publication
+from edgeagent.payloads.home_assistant import HomeAssistant
 from edgeagent.payloads.readings import Note
 from edgeagent.payloads.router import Routed, Router
 
@@ -40,6 +41,8 @@ class Outcome(Struct):
 
 
 class Processor:
+    home_assistant: HomeAssistant
+
     def __init__(self, config: Config) -> None:
         self.engine = Engine(config)
         self.recent, self.history = Recent(), History()
@@ -82,12 +85,15 @@ class Processor:
         router = Router(config)
         router.restore(self.router.dump())
         self.emit(self.engine.reconfigure(config), outcome)  # what is removed is cleared where it was published
+        old = self.home_assistant
         self._adopt(config, router)
+        outcome.publications += self.home_assistant.take_over(old)
 
     def emit(self, events: list[Event], outcome: Outcome, topic: str | None = None) -> None:
         outcome.events += events
         self.history.observe(events)
         outcome.publications += self._encoder.encode(events, topic)
+        outcome.publications += self.home_assistant.encode(events)
 
     def key(self, pipeline: str, stream: str) -> str:
         """What the engine saves a stream under: the inputs of one model go together."""
@@ -95,7 +101,7 @@ class Processor:
 
     def _adopt(self, config: Config, router: Router) -> None:
         self.config, self.router = config, router
-        self._encoder = Encoder(config)
+        self._encoder, self.home_assistant = Encoder(config), HomeAssistant(config, self.engine)
         self._grouped = {pipeline.name for pipeline in config.pipelines if pipeline.inputs}
 
     def _route(self, message: Message, outcome: Outcome) -> Samples:

@@ -17,7 +17,7 @@ from edgeagent.times import format_time
 KINDS = ("clean", "batch", "forecast", "alarm", "model", "status", "bare")
 
 # Writes null for NaN and the infinities. The hook takes the NumPy numbers that a model may hand over.
-_json = msgspec.json.Encoder(enc_hook=lambda number: number.tolist()).encode
+to_json = msgspec.json.Encoder(enc_hook=lambda number: number.tolist()).encode
 
 
 class Publication(NamedTuple):
@@ -79,12 +79,12 @@ class Encoder:
             else:
                 value.stream = UNSET
                 retain = self._retain and it.reason != "late"  # the broker's copy stands for the present
-                messages.append(Publication(self._topic("clean", it.pipeline, it.stream), _json(value), retain))
+                messages.append(Publication(self._topic("clean", it.pipeline, it.stream), to_json(value), retain))
             if self._bare:
                 messages += self._bare_value(it)
         for pipeline, values in batches.items():
             topic = self._topic("batch", pipeline, shorten(source_topic or ""))
-            messages.append(Publication(topic, _json({"samples": values}), self._retain))
+            messages.append(Publication(topic, to_json({"samples": values}), self._retain))
         return messages
 
     def _bare_value(self, clean: Clean) -> list[Publication]:
@@ -93,7 +93,7 @@ class Encoder:
         # Quality goes first, so that a repaired value is never on a screen as good.
         numbers = (("bare/quality", OPC_DA[clean.quality]), ("bare/value", clean.value))
         return [
-            Publication(self._topic(kind, clean.pipeline, clean.stream), _json(number), self._retain)
+            Publication(self._topic(kind, clean.pipeline, clean.stream), to_json(number), self._retain)
             for kind, number in numbers
             if number is not None
         ]
@@ -103,18 +103,18 @@ class Encoder:
         match event:
             case Forecast(ts=ts, period=period, value=value, lower=lower, upper=upper):
                 period_s = period / 1000 if period % 1000 else period // 1000
-                payloads["forecast"] = _json(
+                payloads["forecast"] = to_json(
                     {"ts": format_time(ts), "period_s": period_s, "value": value, "lower": lower, "upper": upper}
                 )
             case Alarm():
-                payloads["alarm"] = _json(alarm_fields(event))
+                payloads["alarm"] = to_json(alarm_fields(event))
                 if self._bare:
                     payloads["bare/alarm"] = b"1" if event.active else b"0"
             case Fitted(ts=ts, algorithm=algorithm, params=params, summary=summary, kind=kind):
                 model: dict[str, Any] = {"ts": format_time(ts), "algorithm": algorithm, "kind": kind, "params": params}
                 model |= {"summary": summary, "witnesses": event.witnesses}
                 listed = {"description": event.description, "unit": event.unit}
-                payloads["model"] = _json(model | {key: text for key, text in listed.items() if text})
+                payloads["model"] = to_json(model | {key: text for key, text in listed.items() if text})
             case Removed():
                 kinds = ["forecast", "alarm", "model", *(["clean"] if self._retain else [])]
                 if self._bare:

@@ -16,6 +16,7 @@ from edgeagent.errors import UserError
 from edgeagent.payloads import sparkplug
 from edgeagent.payloads.decoders import make_decoder
 from edgeagent.payloads.encode import KINDS, Publication
+from edgeagent.payloads.home_assistant import is_discovery
 from edgeagent.payloads.lookout import Lookout, Watched
 from edgeagent.payloads.origins import by_origin
 from edgeagent.payloads.readings import Decoded, Decoder, Note, Reason, Refusal, excerpt
@@ -108,7 +109,7 @@ class Router:
         """Whether the agent itself publishes there."""
         if topic.startswith(sparkplug.NAMESPACE) and self._own_node and matches(self._own_node, topic):
             return True
-        return topic.startswith(self._own_starts)
+        return topic.startswith(self._own_starts) or is_discovery(topic)
 
     def route(self, topic: str, payload: bytes, arrival: int, retained: bool = False) -> Routed:
         """Never raises. The agent's own output, an empty payload and a topic that nobody wants give nothing."""

@@ -6,6 +6,8 @@ from hashlib import blake2b
 from itertools import zip_longest
 from urllib.parse import quote
 
+from edgeagent.config.schema import Config
+
 MAX_NAME = 1024  # characters; even with each of them percent-encoded, a topic stays within MQTT's 65,535 bytes
 _MAX_SLASHES = 199  # Mosquitto drops a client whose topic has over 200 levels
 
@@ -87,3 +89,13 @@ def output_topic(prefix: str, kind: str, pipeline: str, name: str) -> str:
     """A topic that a broker accepts, whatever the name."""
     *levels, rest = f"{prefix}/{kind}/{escape(pipeline)}/{escape(name)}".split("/", _MAX_SLASHES)
     return "/".join([*levels, rest.replace("/", "%2F")])
+
+
+def further_escapes(config: Config) -> dict[int, str]:
+    """`mqtt.escape`, as a table for `str.translate`."""
+    return {ord(it): "%" + it.encode().hex("%").upper() for it in config.mqtt.escape}
+
+
+def status_topic(config: Config) -> str:
+    """As the broker sees it."""
+    return config.output.prefix + f"/status/{config.mqtt.session()}".translate(further_escapes(config))
