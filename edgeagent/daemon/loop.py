@@ -132,6 +132,7 @@ class Relay:
             else:
                 self.inbox.new_session = True
                 self._memory.repeat_alarms()  # a broker that has lost the session has lost what was retained too
+            self._memory.announce(again=not connection.session_present)
 
     def _receive(self, received: MQTTMessage) -> None:
         processor, payload = self._memory.processor, bytes(received.payload)

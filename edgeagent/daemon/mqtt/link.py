@@ -21,6 +21,7 @@ from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.storage.recovery import Memory
 from edgeagent.payloads.encode import Publication
+from edgeagent.payloads.topics import status_topic
 from edgeagent.times import SECOND, format_duration
 
 _ONLINE, _OFFLINE = msgspec.json.encode({"online": True, "version": __version__}), b'{"online":false}'
@@ -49,7 +50,7 @@ class Link:
         self.asked: float | None = None  # when the status message went that has no answer yet
         self.subscriptions, self._sender = Subscriptions(memory, metrics), Sender(config, memory.outbox, metrics)
         self._client_id = config.mqtt.session()
-        self._status_topic = self._sender.escape(f"{config.output.prefix}/status/{self._client_id}")
+        self._status_topic = status_topic(config)
         self._outbox, self._metrics = memory.outbox, metrics
         self._on_message, self._on_change, self._wake = on_message, on_change, wake
         self._log = Throttle(logging.getLogger(__name__))

@@ -10,6 +10,7 @@ from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.outbox import Outbox
 from edgeagent.payloads.encode import Publication
+from edgeagent.payloads.topics import further_escapes
 
 _STRIKES, _FURTHER_STRIKES = 5, 2  # connections in a row that are closed on a message, and once that is a known habit
 _BAN = 600.0  # seconds for which its topic is then left out
@@ -22,7 +23,7 @@ class Sender:
     def __init__(self, config: Config, outbox: Outbox, metrics: Metrics) -> None:
         self._outbox, self._metrics = outbox, metrics
         self._prefix = len(config.output.prefix)
-        self._escapes = {ord(it): "%" + it.encode().hex("%").upper() for it in config.mqtt.escape}
+        self._escapes = further_escapes(config)
         self._log = Throttle(logging.getLogger(__name__))
         self._strikes = 0
         self._singly = 0  # how many are still to go one at a time, to find out which one the broker closed on

@@ -49,10 +49,20 @@ class Memory:
             self.processor.emit([*self.processor.engine.board.alarms.values()], outcome)
             self.outbox.add(self.position, outcome.publications)
 
+    def announce(self, *, again: bool) -> None:
+        """Tell Home Assistant of the streams, once after a start. Without room, each waits for its next value."""
+        if again:
+            self.processor.home_assistant.forget()
+        if not (again and self.outbox.full):
+            self.outbox.add(self.position, self.processor.home_assistant.announce())
+
 
 def essence(config: Config) -> Config:
     """The part of a configuration that results depend on. It holds no secret."""
-    return replace(config, mqtt=Mqtt(), state=State(), http=Http(), notify=Notify())
+    named = Mqtt(client_id=config.mqtt.session(), escape=config.mqtt.escape)  # discovery names the status topic
+    return replace(
+        config, mqtt=named if config.output.home_assistant else Mqtt(), state=State(), http=Http(), notify=Notify()
+    )
 
 
 class Recovery:
