@@ -3,12 +3,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help demo test brokers lowest cluster lint reference wheels
+.PHONY: help demo test brokers recipes lowest cluster lint reference wheels
 
 help:
 	@echo "make demo       run a simulated plant through the agent (ARGS='--duration 30s')"
 	@echo "make test       run the tests on every core (ARGS='-k replay')"
 	@echo "make brokers    run the brokers' suite on RabbitMQ and Aedes (needs micromamba and npm)"
+	@echo "make recipes    try the recipes on Home Assistant, Node-RED and Compose (needs micromamba and npm)"
 	@echo "make lowest     run the tests on the lowest versions that pyproject.toml allows"
 	@echo "make cluster    kill a worker and the driver of a local Spark cluster (needs Java)"
 	@echo "make lint       check style, types and layers"
@@ -29,6 +30,18 @@ build/rabbitmq:
 
 build/aedes:
 	npm install --prefix $@ --no-audit --no-fund --ignore-scripts aedes@1.2
+
+recipes: .venv/has-dev build/home-assistant build/compose
+	$(BIN)/pytest tests/recipes/try_programs.py $(ARGS)
+
+# The last two packages are those that its MQTT integration would fetch when it starts.
+build/home-assistant:
+	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge python=3.14 pip
+	$@/bin/python -m pip install --quiet homeassistant==2026.12.2 paho-mqtt==2.1.0 aiohasupervisor==0.11.0 || \
+		{ rm -r $@; exit 1; }
+
+build/compose:
+	micromamba create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge docker-compose=5.5
 
 # Each `>=` of what users install becomes `==`. The tools of the tests are left free.
 lowest:
