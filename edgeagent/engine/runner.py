@@ -90,10 +90,10 @@ class Runner(ABC):
             stream.state.fitted_wait = stream.state.fitted_count = 0
             stream.state.unlearn = False
 
-    def bridge(self, ts: int, missed: int, out: list[Event], fill: bool = True) -> None:
+    def bridge(self, ts: int, missed: int, out: list[Event], fill: bool = True, hold: bool = True) -> None:
         """Cross the rows before `ts` that had no sample: fill the first, skip the middle, and hold the last."""
         streams, period = self.streams, self.model.period
-        holds = any(stream.rules.gaps == "hold" and not stream.rules.sparse for stream in streams)
+        holds = hold and any(stream.rules.gaps == "hold" and not stream.rules.sparse for stream in streams)
         for stream in streams:
             if stream.state.forecast_ts is not None and not holds:
                 # It keeps its turn, or an outage of one source would bring the forecasts of all its tags into step.

@@ -16,7 +16,7 @@ from tests.support.plant import ALL, START, everything
 
 PERIOD, ROWS = 10 * SECOND, 260
 COLD, REBOOT = range(3), range(190, 220)  # the rows for which the clock is wrong
-WRONG = {"1970": -START, "last week": -7 * DAY, "ten years ahead": 3650 * DAY}
+WRONG = {"1970": -START, "last week": -7 * DAY, "ten years ahead": 3650 * DAY, "an hour ahead": DAY // 24}
 
 
 def run(offset, wrong_rows, gaps, timed):
@@ -43,6 +43,8 @@ def run(offset, wrong_rows, gaps, timed):
         ("last week", REBOOT, "hold", False),
         ("ten years ahead", COLD, "hold", False),
         ("ten years ahead", REBOOT, "skip", False),
+        ("ten years ahead", REBOOT, "hold", False),
+        ("an hour ahead", range(190, ROWS), "hold", True),
     ],
 )
 def test_a_jump_raises_no_alarm_and_loses_no_stream(clock, wrong_rows, gaps, timed):

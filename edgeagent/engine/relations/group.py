@@ -130,7 +130,8 @@ class Group(Runner):
         if closed.skipped:
             most = max(stream.rules.max_estimates for stream in self.streams)
             fill = is_true_gap(closed.skipped, most, self.model.period, closed.waited)
-            self.bridge(closed.ts, closed.skipped, out, fill)
+            # Values that are held for rows which never were would teach the model a false relation.
+            self.bridge(closed.ts, closed.skipped, out, fill, hold=not self.timeline.has_jumped(closed))
         readings = []
         for stream, sample in zip(self.streams, closed.row.samples, strict=True):
             if sample is None:

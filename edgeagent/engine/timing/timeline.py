@@ -11,7 +11,7 @@ from edgeagent.engine.events import Sample
 from edgeagent.engine.settings import Rules
 from edgeagent.engine.timing.order import DUPLICATE, LATE, LEAP, is_leap, same, was_stray
 from edgeagent.engine.timing.pace import Pace
-from edgeagent.engine.timing.rows import Rows, RowsState
+from edgeagent.engine.timing.rows import Closed, Rows, RowsState
 from edgeagent.times import SECOND
 
 # What became of a sample that no row will answer for. `early` ones came before the period was known.
@@ -166,6 +166,11 @@ class Timeline:
                 return [(signal, sample, "late")]
             ts = rows.end(rows.state.closed or 0)  # with no time of its own, it belongs to the row that is open
         return [(signal, sample, "superseded")] if rows.put(signal, sample, ts, now) else []
+
+    def has_jumped(self, closed: Closed) -> bool:
+        """Whether the gap before a row is a clock's jump: far longer than the wait for it, and no part of a backlog."""
+        usual = max(self.period, *(pace.rhythm.period for pace in self.paces))
+        return self.period <= 2 * closed.waited < closed.skipped * self.period - LEAP * usual
 
     def deadline(self) -> float:
         """When, on the silence clock, `expire` will have something to do."""
