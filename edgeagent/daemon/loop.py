@@ -5,8 +5,6 @@ import select
 import time
 from collections.abc import Callable
 
-from paho.mqtt.client import MQTTMessage
-
 from edgeagent.config.schema import Config
 from edgeagent.daemon.batch import Message
 from edgeagent.daemon.calls import Calls
@@ -15,6 +13,7 @@ from edgeagent.daemon.inbox import BATCH_MESSAGES, Inbox
 from edgeagent.daemon.mqtt.client import Connector
 from edgeagent.daemon.mqtt.connection import Connection
 from edgeagent.daemon.mqtt.link import Link
+from edgeagent.daemon.mqtt.packets import Received
 from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.pace import Pace
@@ -54,7 +53,6 @@ class Relay:
 
     def turn(self) -> None:
         self._wait()
-        self._calls.drain()
         moment = time.monotonic()
         self.link.tend(moment)
         self._store(moment)
@@ -100,22 +98,19 @@ class Relay:
             timeout = min(max(self._pace.next - moment, 0), TURN)
         elif self.inbox and outbox.nudgeable and not self.trouble:
             timeout = _NUDGE
-        sock = connection and connection.socket
-        if not (connection and sock):
-            select.select([self._calls], [], [], timeout)
-            return
-        writing = [sock] if connection.client.want_write() else []
-        if not (outbox.waiting or writing or self.trouble) and (nap := self._pace.nap(moment)):
+        if connection and not (outbox.waiting or connection.output or self.trouble) and (nap := self._pace.nap(moment)):
             time.sleep(nap)
             timeout = 0
-        buffered = connection.buffered()
-        readable, _, _ = select.select([self._calls, sock], writing, [], 0 if buffered else timeout)
+        ready = (
+            connection.wait(timeout, self._calls) if connection else select.select([self._calls], [], [], timeout)[0]
+        )
         moment = time.monotonic()
-        asked = self.link.asked or moment
-        if self.trouble or moment - min(self._turned, asked) > PATIENCE:
+        if self.trouble or moment - min(self._turned, self.link.asked or moment) > PATIENCE:
             self._clock.pause()
-        self._turned, self._quiet = moment, not (buffered or readable)
-        if buffered or sock in readable:
+        self._turned, self._quiet = moment, not ready
+        if self._calls in ready:
+            self._calls.drain()
+        if connection and connection.socket in ready:
             self._clock.hear(moment)
             self._memory.now = self._clock.now
             connection.read()
@@ -134,12 +129,8 @@ class Relay:
                 self._memory.repeat_alarms()  # a broker that has lost the session has lost what was retained too
             self._memory.announce(again=not connection.session_present)
 
-    def _receive(self, received: MQTTMessage) -> None:
-        processor, payload = self._memory.processor, bytes(received.payload)
-        try:
-            topic = received.topic
-        except UnicodeDecodeError:
-            topic, payload = "", b""
+    def _receive(self, received: Received) -> None:
+        processor, topic, payload = self._memory.processor, received.topic, received.payload
         own = processor.router.is_own(topic)
         self._metrics.received += not own
         # What stays out of the journal still takes its place in the inbox, since acks must keep their order.
@@ -201,7 +192,7 @@ class Relay:
         if self.link.connection:
             for message in batch:
                 if message.mid:
-                    self.link.connection.client.ack(message.mid, 1)
+                    self.link.connection.ack(message.mid)
 
     def _tick(self, moment: float, now: int) -> int | None:
         """`now`, if a timeout is to fire at it."""

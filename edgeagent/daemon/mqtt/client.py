@@ -20,6 +20,8 @@ CONNECT_TIMEOUT = 10.0  # seconds
 RECEIVE_MAXIMUM = 1000  # messages that the broker may send ahead of our acks
 NEVER = 0xFFFFFFFF  # as a session's expiry
 
+Will = tuple[str, bytes, int, bool]  # its topic, payload and QoS, and whether it is retained
+
 
 class Connector:
     """Makes clients for one broker. It reads the files at once, from `folder`, and raises UserError if it cannot."""
@@ -31,16 +33,14 @@ class Connector:
         self._password = _password(mqtt, folder) or self.address.password
         self._tls = _tls_context(mqtt.tls or Tls(), folder) if self.address.secure else None
 
-    def client(self, client_id: str, *, v5: bool = False, persistent: bool = False) -> Client:
-        """A client that has not connected yet. With a `persistent` session it also leaves the acks to the caller."""
+    def connect(self, client_id: str, will: Will | None, *, v5: bool, persistent: bool) -> Client:
+        """Open the socket and send CONNECT. Blocks, and raises OSError."""
         client = Client(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if v5 else not persistent,
             protocol=MQTTv5 if v5 else MQTTv311,
             transport="websockets" if self.address.path else "tcp",
-            reconnect_on_failure=False,
-            manual_ack=persistent,
         )
         client.connect_timeout = CONNECT_TIMEOUT
         client.on_socket_open = _no_delay
@@ -50,17 +50,16 @@ class Connector:
             client.tls_set_context(self._tls)
         if self._username:
             client.username_pw_set(self._username, self._password)
-        return client
-
-    def connect(self, client: Client, *, persistent: bool = False) -> None:
-        """Open the socket and send CONNECT; the answer comes through `on_connect`. Blocks, and raises OSError."""
+        if will:
+            client.will_set(*will)
         options: dict[str, Any] = {}
-        if client.protocol == MQTTv5:
+        if v5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = RECEIVE_MAXIMUM
             properties.SessionExpiryInterval = NEVER if persistent else 0
             options = {"clean_start": not persistent, "properties": properties}
         client.connect(self.address.host, self.address.port, self.keepalive, **options)
+        return client
 
 
 def explain(error: OSError) -> str:

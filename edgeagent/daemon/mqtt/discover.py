@@ -3,14 +3,12 @@
 import secrets
 import time
 from collections.abc import Callable
-from contextlib import suppress
-
-from paho.mqtt.client import MQTTMessage
 
 from edgeagent.config.schema import Capacity
 from edgeagent.daemon.mqtt import reasons
 from edgeagent.daemon.mqtt.client import CONNECT_TIMEOUT, Connector
 from edgeagent.daemon.mqtt.connection import Connection
+from edgeagent.daemon.mqtt.packets import Received
 from edgeagent.errors import AgentError
 from edgeagent.payloads.discover.survey import Message
 
@@ -34,7 +32,7 @@ class Overhearer:
         if connection.serve(CONNECT_TIMEOUT, lambda: connection.accepted):
             connection.subscribe(self._filter, qos=0)
             connection.serve(CONNECT_TIMEOUT, lambda: not connection.asked)
-            if (grant := connection.grants[self._filter]) and not grant.is_failure:
+            if (grant := connection.grants[self._filter]) and not grant.failed:
                 return
             why = f"the broker refused the subscription to {self._filter}; try a narrower --topic"
         elif connection.ended:
@@ -57,9 +55,7 @@ class Overhearer:
     def close(self) -> None:
         self._connection.close()
 
-    def _received(self, message: MQTTMessage) -> None:
-        payload = bytes(message.payload)
-        if len(payload) <= Capacity().max_payload_bytes:
-            with suppress(UnicodeDecodeError):  # a lax broker may pass on a topic that is not UTF-8
-                self.messages.append(Message(message.topic, payload, time.time_ns() // 1_000_000, message.retain))
-                self._bytes += len(payload) + len(message.topic) + _OVERHEAD
+    def _received(self, message: Received) -> None:
+        if len(message.payload) <= Capacity().max_payload_bytes:
+            self.messages.append(Message(message.topic, message.payload, time.time_ns() // 1_000_000, message.retain))
+            self._bytes += len(message.payload) + len(message.topic) + _OVERHEAD

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
 
 from edgeagent import __version__
 from edgeagent.config.schema import Config
 from edgeagent.daemon.mqtt import reasons
 from edgeagent.daemon.mqtt.client import CONNECT_TIMEOUT, NEVER, Connector
 from edgeagent.daemon.mqtt.connection import Connection, Limits
+from edgeagent.daemon.mqtt.packets import Received
+from edgeagent.daemon.mqtt.reasons import Reason
 from edgeagent.daemon.mqtt.sender import Sender
 from edgeagent.daemon.mqtt.subscriptions import Subscriptions
 from edgeagent.daemon.observe.logs import Throttle
@@ -40,7 +41,7 @@ class Link:
         memory: Memory,
         metrics: Metrics,
         *,
-        on_message: Callable[[MQTTMessage], None],
+        on_message: Callable[[Received], None],
         on_change: Callable[[Connection], None],
         wake: Callable[[], None],
     ) -> None:
@@ -54,7 +55,7 @@ class Link:
         self._outbox, self._metrics = memory.outbox, metrics
         self._on_message, self._on_change, self._wake = on_message, on_change, wake
         self._log = Throttle(logging.getLogger(__name__))
-        self._away, self._limits, self._status_mid = "connecting", Limits(), 0
+        self._away, self._status_mid = "connecting", 0
         self._greeted = False  # the broker has answered on this connection, so a later close is not about the login
         self._since = self._retry_at = self._delay = 0.0
         wake()  # to dial at once
@@ -69,10 +70,10 @@ class Link:
         connection = self.connection
         if connection is None:
             if moment >= self._retry_at:
-                self._dial(v5=True)
+                self._dial(True, Limits())
             return
         if connection.opened and not connection.ended:
-            connection.client.loop_misc()
+            connection.tend(moment)
             if connection.accepted:
                 self._greet(connection)
                 self.subscriptions.tend(connection, moment)
@@ -92,12 +93,12 @@ class Link:
                 self._wake()  # at QoS 0, no answer will
 
     def probe(self, payload: bytes = _ONLINE) -> None:
-        """Publish the status. paho sends no ping on request, and this is one thing that every broker lets us do."""
+        """Publish the status, and so ask for a sign of life."""
         connection = self.connection
-        if connection and self.connected and self.asked is None and len(self._outbox.flying) < self._limits.window:
+        if connection and self.connected and self.asked is None and len(self._outbox.flying) < connection.limits.window:
             self._status_mid = connection.publish(Publication(self._status_topic, payload, True))
-            if not self._limits.qos:
-                self._status_mid = connection.unsubscribe(self._status_topic)  # that has an answer, and no effect
+            if not connection.limits.qos:
+                self._status_mid = connection.ping()
             self.asked = time.monotonic()
 
     def close(self, store: Callable[[], None] = lambda: None) -> None:
@@ -121,10 +122,10 @@ class Link:
         self._outbox.recall()
         self._forget(connection)
 
-    def _dial(self, *, v5: bool) -> None:
+    def _dial(self, v5: bool, limits: Limits) -> None:
         will = Publication(self._status_topic, _OFFLINE, True)
         parties = self.connector, self._client_id, self._received, self._answered
-        connection = Connection(*parties, will=will, limits=self._limits, v5=v5, persistent=True)
+        connection = Connection(*parties, will, limits, v5, persistent=True)
         self.connection, self._since = connection, time.monotonic()
 
         def dial() -> None:
@@ -136,74 +137,74 @@ class Link:
     def _greet(self, connection: Connection) -> None:
         if self.connected:
             return
-        self.connected, self._since, self._limits = True, time.monotonic(), connection.limits
+        self.connected, self._since = True, time.monotonic()
         self._metrics.connections += 1
         self._on_change(connection)
         self.subscriptions.renew()
         how = "5" if connection.v5 else "3.1.1", "resumed" if connection.session_present else "new"
         words = "connected to %s as %s (MQTT %s, %s session)"
         self._log.log("connected", logging.INFO, words, self.connector.address, self._client_id, *how)
-        if losses := _losses(self._limits):
+        if losses := _losses(connection.limits):
             self._log.log("limits", logging.WARNING, "the broker %s", ". It ".join(losses))
 
     def _lost(self, connection: Connection, moment: float) -> None:
         connection.abort()
         problem, steady = connection.ended or "", self.connected and moment - self._since >= _STEADY
-        suspect, v5 = self._sender.lost(connection), self._version_to_try(connection)
+        suspect, retry = self._sender.lost(connection), _asking_less(connection)
+        refused = bool(connection.code) and not connection.accepted
         self.subscriptions.lost(connection, moment)
         if suspect:
-            problem, v5 = f"{problem} while results from {suspect} on were under way", connection.v5
-        elif connection.unreadable and v5 is False:
-            problem += "; MQTT 3.1.1 will bring the message without its properties"
+            problem = f"{problem} while results from {suspect} on were under way"
+            retry = retry or (connection.v5, connection.limits)
         elif connection.provoked and not self._greeted:
             problem = f"{problem} at once: check that it may subscribe, and publish to {self._status_topic}"
         elif connection.provoked and not steady and self._delay >= _LONGEST_RETRY:
             problem = f"{problem} again; is there another client with the id {self._client_id}?"
-        if self.connected or (v5 is None and problem != self._away):
+        if self.connected or (not retry and problem != self._away):
             verb = "lost" if self.connected else "cannot connect to"
-            level = logging.ERROR if connection.refusal else logging.WARNING
+            level = logging.ERROR if refused else logging.WARNING
             self._log.log(verb, level, "%s %s: %s. Trying again", verb, self.connector.address, problem)
             self._away = problem
         self._forget(connection)
-        if v5 is not None:
-            self._dial(v5=v5)
+        if retry:
+            self._dial(*retry)
             return
-        self._metrics.refusals["connect"] += bool(connection.refusal)
+        self._metrics.refusals["connect"] += refused
         self._delay = _FIRST_RETRY if steady else min(max(2 * self._delay, _FIRST_RETRY), _LONGEST_RETRY)
         self._retry_at = moment + self._delay * random.uniform(0.7, 1)  # a fleet must not come back in step
-
-    def _version_to_try(self, connection: Connection) -> bool | None:
-        """Whether to speak MQTT 5 in an attempt that asks less of the broker. None if there is no such attempt."""
-        if not (connection.v5 and connection.opened):
-            return None
-        if connection.refusal == reasons.NO_RETAIN and self._limits.retains:
-            self._limits = replace(self._limits, retains=False)
-            return True
-        if connection.refusal == reasons.NO_QOS and self._limits.qos:
-            self._limits = replace(self._limits, qos=0)
-            return True
-        # Older brokers say that they lack MQTT 5, or hang up, or answer in a way that cannot be read. And a message
-        # whose properties cannot be read would come again for ever.
-        lacks_v5 = not connection.accepted and connection.refusal in (0, reasons.UNSUPPORTED_VERSION)
-        return False if lacks_v5 or connection.unreadable else None
 
     def _forget(self, connection: Connection) -> None:
         self.connection, self.connected, self.asked, self._greeted = None, False, None, False
         self._on_change(connection)
 
-    def _received(self, message: MQTTMessage) -> None:
+    def _received(self, message: Received) -> None:
         if not self.connected and self.connection:
             self._greet(self.connection)  # a resumed session's messages come hard on the heels of CONNACK
         self._on_message(message)
 
-    def _answered(self, mid: int, refusal: int, why: str) -> None:
+    def _answered(self, mid: int, reason: Reason) -> None:
         if mid in self._outbox.flying:
-            self._sender.answered(mid, refusal, why)
+            self._sender.answered(mid, reason)
         elif mid == self._status_mid and self.asked is not None:
             self.asked, self._greeted = None, True
-            if refusal:
+            if reason.failed:
                 self._metrics.refusals["publish"] += 1
-                self._log.log("status", logging.ERROR, "the broker refused %s: %s", self._status_topic, why)
+                self._log.log("status", logging.ERROR, "the broker refused %s: %s", self._status_topic, reason.words)
+
+
+def _asking_less(connection: Connection) -> tuple[bool, Limits] | None:
+    """For an attempt that asks less of the broker, if there is one: whether to speak MQTT 5, and within what limits."""
+    limits = connection.limits
+    if not (connection.v5 and connection.opened):
+        return None
+    if connection.code == reasons.NO_RETAIN and limits.retains:
+        return True, replace(limits, retains=False)
+    if connection.code == reasons.NO_QOS and limits.qos:
+        return True, replace(limits, qos=0)
+    # Older brokers say that they lack MQTT 5, or hang up, or answer in a way that cannot be read. And a message whose
+    # properties are malformed would come again for ever.
+    lacks_v5 = not connection.accepted and connection.code in (0, reasons.UNSUPPORTED_VERSION)
+    return (False, limits) if lacks_v5 or connection.unreadable else None
 
 
 def _losses(limits: Limits) -> list[str]:

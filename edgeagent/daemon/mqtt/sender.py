@@ -6,6 +6,7 @@ import time
 from edgeagent.config.schema import Config
 from edgeagent.daemon.mqtt import reasons
 from edgeagent.daemon.mqtt.connection import Connection
+from edgeagent.daemon.mqtt.reasons import Reason
 from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.daemon.observe.metrics import Metrics
 from edgeagent.daemon.outbox import Outbox
@@ -61,17 +62,17 @@ class Sender:
                 except ValueError as error:
                     self._refused(outbox.discard(), str(error))
 
-    def answered(self, mid: int, refusal: int, why: str) -> None:
+    def answered(self, mid: int, reason: Reason) -> None:
         outbox, moment = self._outbox, time.monotonic()
         result = outbox.flying[mid][1]
         self._strikes, self._singly = 0, self._singly and self._singly - 1
-        if not refusal:
+        if not reason.failed:
             self._taken_at = moment
-        if refusal in reasons.FINAL:
-            self._refused(outbox.land(mid), why)
-        elif refusal or result.topic in self._held:  # even if it was taken: it must be the last on its topic
+        if reason.code in reasons.FINAL:
+            self._refused(outbox.land(mid), reason.words)
+        elif reason.failed or result.topic in self._held:  # even if it was taken: it must be the last on its topic
             if not outbox.held:
-                self._put_off(result, why, moment)
+                self._put_off(result, reason.words, moment)
             self._held.add(result.topic)
             outbox.held.append(outbox.flying.pop(mid))
         else:
@@ -81,6 +82,8 @@ class Sender:
     def lost(self, connection: Connection) -> str | None:
         """Some brokers refuse a message by hanging up. Returns the topic if that is what seems to have happened."""
         outbox, flying = self._outbox, len(self._outbox.flying)
+        if flying and connection.code in reasons.EXCEEDED:
+            self.answered(next(iter(outbox.flying)), Reason(connection.code, connection.ended or ""))
         outbox.recall()
         if not (flying and connection.provoked):
             return None

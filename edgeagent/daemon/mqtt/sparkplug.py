@@ -90,7 +90,7 @@ class EdgeNode:
             if session.connection.ended:
                 return
             self._follow(session)
-            if not session.connection.client.want_write():
+            if not session.connection.output:
                 session.send(self._take())
             elif len(self._inbox) > _MAX_BACKLOG:
                 self._tags.note(self._take())

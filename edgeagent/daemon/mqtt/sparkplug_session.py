@@ -9,11 +9,11 @@ from math import inf
 from typing import Literal
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
 
 from edgeagent.config.wire import Sparkplug
 from edgeagent.daemon.mqtt.client import Connector
 from edgeagent.daemon.mqtt.connection import Connection
+from edgeagent.daemon.mqtt.packets import Received
 from edgeagent.engine.events import Event
 from edgeagent.payloads.encode import Publication
 from edgeagent.payloads.readings import Refusal
@@ -118,7 +118,7 @@ class Session:
                 log.info("Sparkplug node waits for its primary host %s", host)
                 connection.subscribe(f"{NAMESPACE}/STATE/{host}")
             self._stage = "subscribing"
-        elif self._stage == "subscribing" and any(grant and grant.is_failure for grant in connection.grants.values()):
+        elif self._stage == "subscribing" and any(grant and grant.failed for grant in connection.grants.values()):
             self.problem = f"the broker refused a subscription: let it read {self._commands} and {NAMESPACE}/STATE/#"
         elif self._stage == "subscribing" and self._lessons.may_listen:
             connection.subscribe(topic_of(group, "NBIRTH", node), qos=0)
@@ -137,7 +137,7 @@ class Session:
             self.problem = f"the broker hung up on the birth of {size:,} bytes on {topic}: {_BIRTH_FIX}"
         elif connection.accepted:
             self.problem = "the connection to the broker was lost"
-        elif connection.opened and not connection.refusal:
+        elif connection.opened and not connection.code:
             self.problem = f"{connection.ended}. Or, like NATS 2.9, it takes no `.` in a topic such as {NAMESPACE}/…"
         else:
             self.problem = (connection.ended or "").replace("refused the connection", "refused its connection")
@@ -156,12 +156,12 @@ class Session:
         for message in messages:
             self.connection.publish(message, qos=0)
 
-    def _received(self, message: MQTTMessage) -> None:
+    def _received(self, message: Received) -> None:
         if message.retain and not message.topic.startswith(f"{NAMESPACE}/STATE/"):
             return  # a retained request would come again after every birth that it causes
         if message.topic == self._commands:
             with suppress(Refusal):
-                metrics = proto.parse(bytes(message.payload), _MAX_COMMAND).metrics
+                metrics = proto.parse(message.payload, _MAX_COMMAND).metrics
                 self.birth_due |= any(it.name == proto.REBIRTH and it.boolean_value for it in metrics)
         elif message.topic in self._unheard:
             self._unheard[message.topic] -= 1
@@ -169,7 +169,7 @@ class Session:
         elif message.topic.startswith(f"{NAMESPACE}/STATE/"):
             self._hear_host(message)
 
-    def _hear_host(self, message: MQTTMessage) -> None:
+    def _hear_host(self, message: Received) -> None:
         try:
             state = msgspec.json.decode(message.payload, type=_HostState)
         except (ValueError, RecursionError):

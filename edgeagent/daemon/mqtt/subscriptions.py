@@ -2,7 +2,6 @@
 
 import logging
 
-from edgeagent.daemon.mqtt import reasons
 from edgeagent.daemon.mqtt.connection import Connection
 from edgeagent.daemon.observe.logs import Throttle
 from edgeagent.daemon.observe.metrics import Metrics
@@ -18,6 +17,7 @@ class Subscriptions:
         self._log = Throttle(logging.getLogger(__name__))
         self._refused: dict[str, tuple[float, str]] = {}  # when to try again, and what to say until then
         self._strikes = 0  # while there are any, filters go one at a time, to find the one that it hangs up on
+        self._lasting: set[str] = set()  # filters that it will not end; the next start asks again
         self.renew()
 
     def renew(self) -> None:
@@ -28,9 +28,10 @@ class Subscriptions:
         self.sent = False  # all has been asked for
 
     def tend(self, connection: Connection, moment: float) -> None:
-        if connection.unsubscribed:
-            self._memory.filters -= set(connection.unsubscribed) - set(self._wanted)
-            connection.unsubscribed.clear()
+        for filter, answer in list(connection.unsubscribed.items()):
+            if answer:
+                del connection.unsubscribed[filter]
+                self._end(filter, answer.words if answer.failed else None)
         if self.problem is None or (self._strikes and connection.asked):
             return
         for filter in self._wanted:
@@ -42,7 +43,7 @@ class Subscriptions:
                 if self._strikes:
                     return
         if not self.sent:  # after subscribing, so that nothing is missed
-            for filter in sorted(self._memory.filters - set(self._wanted)):
+            for filter in sorted(self._memory.filters - set(self._wanted) - self._lasting):
                 connection.unsubscribe(filter)
         self.sent = True
         if None not in connection.grants.values():
@@ -51,6 +52,9 @@ class Subscriptions:
 
     def lost(self, connection: Connection, moment: float) -> None:
         unanswered = [filter for filter, grant in connection.grants.items() if grant is None]
+        unended = [filter for filter, answer in connection.unsubscribed.items() if answer is None]
+        if connection.provoked and unended and not unanswered:
+            self._end(unended[0], connection.ended)
         self._strikes = self._strikes + 1 if unanswered and connection.provoked else 0
         if self._strikes >= _STRIKES:
             self._refuse(unanswered[0], f"{connection.ended}, time and again", moment + _BAN)
@@ -58,14 +62,22 @@ class Subscriptions:
 
     def _settle(self, connection: Connection, moment: float) -> None:
         for filter, grant in list(connection.grants.items()):
-            if grant and grant.is_failure:
+            if grant and grant.failed:
                 del connection.grants[filter]
-                self._refuse(filter, reasons.explain(grant), moment + _RETRY)
+                self._refuse(filter, grant.words, moment + _RETRY)
                 continue
-            if grant and grant.value == 0 and self.problem == "subscribing":
+            if grant and grant.code == 0 and self.problem == "subscribing":
                 self._log.log("qos", logging.WARNING, "the broker grants only QoS 0 for %s: input can be lost", filter)
             self._refused.pop(filter, None)
         self.problem = next((words for _, words in self._refused.values()), None)
+
+    def _end(self, filter: str, refusal: str | None) -> None:
+        if refusal:
+            self._lasting.add(filter)
+            self._metrics.refusals["subscribe"] += 1
+            self._log.log("end", logging.WARNING, "the broker did not end the subscription to %s: %s", filter, refusal)
+        elif filter not in self._wanted:
+            self._memory.filters.discard(filter)
 
     def _refuse(self, filter: str, why: str, until: float) -> None:
         self._refused[filter] = until, f"the broker refused the subscription to {filter}: {why}"

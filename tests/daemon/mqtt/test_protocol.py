@@ -40,14 +40,14 @@ def on(results, stream):
     return [it for it in distinct(results) if it[0] == f"edgeagent/clean/flow/plant/flow/{stream}"]
 
 
-def test_a_property_that_cannot_be_read_blocks_nothing(mosquitto):
+def test_an_odd_property_blocks_nothing(mosquitto):
     with mosquitto.daemon() as daemon:
         [(topic, payload)] = mosquitto.sent = flows(0, 1)
         command = f"mosquitto_pub -h 127.0.0.1 -p {mosquitto.port} -V 5 -q 1 -t {topic} -D publish user-property"
         subprocess.run([*command.split(), "unit", "\ufeffbar", "-m", payload], check=True)
         mosquitto.send(flows(1, 20))
         mosquitto.assert_unbroken()
-        assert "MQTT 3.1.1 will bring the message" in daemon.log
+        assert daemon.metric("edgeagent_mqtt_connections_total") == 1
 
 
 def test_results_that_are_put_off_come_later_and_in_order(mosquitto, proxy):
@@ -145,3 +145,25 @@ def test_a_broker_that_keeps_ending_the_connection_for_its_own_reasons_costs_no_
         daemon.wait_log("the broker ended the connection: Quota exceeded (raise the broker's limit)")
         assert mosquitto.out.wait("edgeagent/clean/#")[0]["seq"] == 1
         assert "the broker ended the connection: Server shutting down" in daemon.log
+
+
+def test_a_broker_that_tells_of_retained_messages_only_by_disconnecting(mosquitto, proxy):
+    proxy.from_agent = lambda packet: b"\xc0\x00" if packet[0] == 0x33 else packet
+    proxy.from_broker = lambda packet: b"\xe0\x01\x9a" if packet == b"\xd0\x00" else packet
+    with mosquitto.daemon(url=proxy.url) as daemon:
+        mosquitto.send(flows(0, 1))
+        assert mosquitto.out.wait("edgeagent/clean/#")[0]["seq"] == 1
+        assert "retains no messages" in daemon.log
+
+
+def test_a_subscription_that_the_broker_will_not_end_stops_nothing(mosquitto, proxy):
+    old = [{"name": name, "topic": name} for name in ("old1", "old2")]
+    proxy.from_broker = lambda it: it[:-1] + b"\x87" if it[0] == 0xB0 else it
+    with mosquitto.daemon({"pipelines": old}, proxy.url):
+        pass
+    proxy.hang_up_on = b"old1"
+    with mosquitto.daemon(url=proxy.url) as daemon:
+        daemon.wait_log("did not end the subscription to old1: the connection was closed")
+        daemon.wait_log("did not end the subscription to old2: Not authorized")
+        mosquitto.send(flows(0, 3))
+        mosquitto.assert_unbroken()
