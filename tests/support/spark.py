@@ -28,7 +28,8 @@ def write_in_order(parts, folder):
     """Files that a stream takes one after another, as it goes by their age."""
     folder.mkdir()
     for number, part in enumerate(parts):
-        part.to_parquet(path := folder / f"{number}.parquet", index=False)
+        # pandas 2 has nanoseconds, which Spark does not read.
+        part.to_parquet(path := folder / f"{number}.parquet", index=False, coerce_timestamps="us")
         os.utime(path, (1e9 + number, 1e9 + number))
 
 
