@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from edgeagent.cli._options import config_option, state_dir_option
+from edgeagent.cli._options import config_option, config_path, state_dir_option
 from edgeagent.cli._saved import echo_json, echo_table, find_saved
 from edgeagent.errors import UserError
 
@@ -25,7 +25,7 @@ _VERBS: "dict[Verb, tuple[str, str, str]]" = {  # the help, what was done, and w
 
 
 @click.group(invoke_without_command=True)
-@click.option("-c", "--config", "path", type=Path, metavar="FILE", help="The configuration.")
+@click.option("-c", "--config", "path", type=Path, metavar="FILE", help="The configuration, if not edgeagent.yaml.")
 @state_dir_option
 @click.option("--history", is_flag=True, help="The latest changes, oldest first.")
 @click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
@@ -34,11 +34,9 @@ def command(context: click.Context, path: Path | None, state_dir: Path | None, h
     """List the active and the shelved alarms, or act on them. Works beside a running daemon."""
     if context.invoked_subcommand:
         return
-    if path is None:
-        raise click.UsageError("Missing option '-c' / '--config'.")
     from edgeagent.daemon.desk import Request
 
-    saved = find_saved(path, state_dir)
+    saved = find_saved(config_path(context, None, path), state_dir)
     rows = saved.ask(Request("history" if history else "alarms")) if saved else []
     if form == "json":
         echo_json(rows)

@@ -31,9 +31,11 @@ def command(path: Path, state_dir: Path | None, form: str) -> None:
         cells = ([as_text(it) if isinstance(it := row[key], str) else it for key in _COLUMNS] for row in rows)
         csv.writer(out).writerows([_COLUMNS, *cells])
         click.echo(out.getvalue().encode("utf-8" if out.getvalue().isascii() else "utf-8-sig"), nl=False)
-    elif saved:
+    elif rows:
         table = [("STATUS", "AVAILABLE", "PIPELINE", "STREAM", "DESCRIPTION", "WHY")]
         for it in rows:
             names = it["pipeline"], it["stream"], described_as(it["description"], it["unit"])
             table.append((it["status"], f"{it['availability']:.1%}", *names, it["reason"] * (it["status"] != "ok")))
         echo_table(table)
+    elif saved:
+        click.echo("No stream has been heard yet.")
