@@ -1,7 +1,5 @@
 """`edgeagent discover`: listen, then print a working configuration for what was heard."""
 
-import sys
-from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +7,12 @@ import click
 from msgspec import to_builtins
 from msgspec.structs import replace
 
+from edgeagent.cli._listening import overhear, seconds_of
 from edgeagent.config.checks import check_filter
 from edgeagent.config.daemon import Mqtt, Tls
 from edgeagent.config.mistakes import Mistake
 from edgeagent.errors import AgentError, UserError
-from edgeagent.times import SECOND, format_duration, parse_duration
+from edgeagent.times import SECOND, format_duration
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 
@@ -29,31 +28,18 @@ _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 @click.option("--key-file", type=_FILE, help="Its private key.")
 def command(url: str, topic: str, duration: str, username: str | None, password_file: str | None, **tls: Any) -> None:
     """Listen to a broker, then print a configuration for what was heard. Nothing is published."""
-    from edgeagent.daemon.mqtt.client import Connector
-    from edgeagent.daemon.mqtt.discover import Overhearer
     from edgeagent.payloads.discover.draft import draft
     from edgeagent.payloads.discover.survey import survey
     from edgeagent.payloads.sparkplug import NAMESPACE, node_filter
 
     try:
         mqtt = Mqtt(url, username=username, password_file=password_file, tls=Tls(**tls) if any(tls.values()) else None)
-        address = mqtt.address()
+        mqtt.address()
         check_filter(topic, ())
     except (ValueError, Mistake) as error:
         raise UserError(str(error).replace("`url`", "--url")) from None
-    try:
-        seconds = parse_duration(duration) / SECOND
-    except ValueError as error:
-        raise UserError(f"--duration: {error}") from None
-
-    ear = Overhearer(Connector(mqtt, Path()), node_filter(topic) if topic.startswith(f"{NAMESPACE}/") else topic)
-    ear.connect()
-    with closing(ear), suppress(KeyboardInterrupt):
-        click.echo(f"Listening to {topic} at {address!r} for {duration}", err=True)
-        with click.progressbar(length=100, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
-            ear.listen(seconds, lambda so_far: bar.update(int(100 * so_far / seconds) - bar.pos))
-    if ear.cut_short:
-        click.echo(f"Stopped early: {ear.cut_short}", err=True)
+    seconds = seconds_of("--duration", duration)
+    ear = overhear(mqtt, Path(), [node_filter(topic) if topic.startswith(f"{NAMESPACE}/") else topic], seconds)
 
     found = survey(ear.messages, topic)
     heard = f"{len(ear.messages)} messages in {format_duration(min(ear.seconds, seconds) * SECOND)}"

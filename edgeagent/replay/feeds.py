@@ -47,16 +47,26 @@ def find_feeds(
     match = matcher.match(recording.streams, recording.flags, live)
     recording.settle(match.asked, match.ignored - match.feeds.keys())
     if not match.feeds:
+        advice = "leave out -c to replay them all" if live is None else "name each as its stream or its last part"
         raise account.error(
             None,
             "no pipeline reads any of its columns, which are "
             f"{listed(map(quoted, sorted((*recording.streams, *recording.flags))))}. "
-            "Give a pipeline a `column` with one of these names, or leave out -c to replay them all",
+            f"Give a pipeline a `column` with one of these names, or {advice}",
         )
     account.notes += matcher.notes(match)
     if unread := [quoted(name) for name in recording.streams if name not in match.feeds and name not in match.ignored]:
         account.notes.append(f"Left out, as no pipeline reads them: {listed(unread)}")
     return match.feeds
+
+
+def unnamed(config: Config, recording: Recording, live: Collection[tuple[str, str]]) -> list[str]:
+    """The pipelines that have neither a stream nor a column, if any column is left that may be theirs."""
+    match = Matcher(config).match(recording.streams, recording.flags, live)
+    if not set(recording.streams) - match.feeds.keys() - match.ignored:
+        return []
+    known = {pipeline for pipeline, _ in live} | {feed.pipeline for feeds in match.feeds.values() for feed in feeds}
+    return [it.name for it in config.pipelines if it.topic and it.name not in known]
 
 
 class Matcher:

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from edgeagent.cli import learn, state
 from edgeagent.errors import UserError
 from edgeagent.times import MINUTE, format_time
-from tests.support.broker import Broker, Client
+from tests.support.broker import Broker, Client, free_port
 from tests.support.daemon import Daemon
 from tests.support.engine import START
 from tests.support.related_tags import drifting
@@ -77,3 +77,21 @@ def test_a_file_without_times_teaches_nothing(tmp_path):
     (tmp_path / "a.csv").write_text("t,plant/a\n" + "".join(f"{row},{row % 7}.5\n" for row in range(50)))
     with pytest.raises(UserError, match="it has no times"):
         run(learn, tmp_path / "a.csv", "-c", tmp_path / "a.yaml")
+
+
+def test_an_agent_that_has_never_run_listens_for_the_names(tmp_path):
+    with Broker(tmp_path) as broker:
+        config = "pipelines: [{name: p, topic: plant/#}, {name: q, topic: yard/#}]"
+        daemon = Daemon(tmp_path, broker.url, config)
+        for topic in ("plant/a/flow", "plant/a/speed", "plant/b/speed", "yard/level"):
+            broker.publish(topic, "1.5", retain=True)
+        run(learn, export(tmp_path, range(80), ""), "-c", daemon.path, "--listen", "100ms")
+    taught = [(it["pipeline"], it["stream"]) for it in json.loads(run(state, "show", "-c", daemon.path))]
+    assert taught == [("p", "plant/a/flow"), ("q", "yard/level")]  # `speed` could be either of two
+
+
+def test_without_the_broker_it_says_what_the_columns_must_be_called(tmp_path):
+    daemon = Daemon(tmp_path, f"mqtt://127.0.0.1:{free_port()}", CONFIG)
+    said = daemon.command("learn", export(tmp_path, range(80), ""), status=2)
+    assert "names were not heard" in said
+    assert "name each as its stream" in said

@@ -93,10 +93,10 @@ def test_every_case_at_once_is_read_as_each_is_alone(tmp_path):
     assert streams([it for heard in cases for it in heard]) == [it for heard in cases for it in streams(heard)]
 
 
-def test_units_of_sparkplug_and_homie_and_a_zone(tmp_path):
+def test_units_of_sparkplug_and_homie(tmp_path):
     unit = field(9, field(1, "engUnit") + field(2, field(1, 12) + field(8, "m³/h")))
     birth = field(2, field(1, "flow") + field(4, 3) + field(10, 7) + unit)
-    heard = [(BIRTH[0], birth), ("homie/a/temp", 4), ("homie/a/temp/$unit", "°C".encode()), *CASES["tasmota"].messages]
+    heard = [(BIRTH[0], birth), ("homie/a/temp", 4), ("homie/a/temp/$unit", "°C".encode())]
     text, _ = discover(tmp_path, heard)
     assert '{match: "*/flow", unit: "m³/h"}' in text
     assert '{match: "*/temp", unit: "°C"}' in text
@@ -188,7 +188,7 @@ def test_what_is_still_unread_when_the_time_is_up_counts_too(tmp_path):
     with Broker(tmp_path) as broker:
         for number in range(50):
             broker.publish(f"plant/{number}", "1", retain=True)
-        with closing(Overhearer(Connector(Mqtt(broker.url), tmp_path), "#")) as ear:
+        with closing(Overhearer(Connector(Mqtt(broker.url), tmp_path), ["#"])) as ear:
             ear.connect()
             ear.listen(1e-9, lambda _: None)
     assert (len(ear.messages), ear.cut_short) == (50, None)

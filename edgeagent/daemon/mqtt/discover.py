@@ -17,11 +17,11 @@ _OVERHEAD = 200  # bytes that holding a message takes
 
 
 class Overhearer:
-    def __init__(self, connector: Connector, filter: str) -> None:
+    def __init__(self, connector: Connector, filters: list[str]) -> None:
         self.messages: list[Message] = []
         self.seconds = 0.0  # for which it has listened
         self.cut_short: str | None = None  # why it stopped early
-        self._address, self._filter, self._bytes = connector.address, filter, 0
+        self._address, self._filters, self._bytes = connector.address, filters, 0
         self._connection = Connection(connector, f"edgeagent-discover-{secrets.token_hex(4)}", self._received)
 
     def connect(self) -> None:
@@ -30,11 +30,13 @@ class Overhearer:
         why = "it did not answer as a broker; check the port, and whether it needs mqtts://"
         connection.open()
         if connection.serve(CONNECT_TIMEOUT, lambda: connection.accepted):
-            connection.subscribe(self._filter, qos=0)
+            for filter in self._filters:
+                connection.subscribe(filter, qos=0)
             connection.serve(CONNECT_TIMEOUT, lambda: not connection.asked)
-            if (grant := connection.grants[self._filter]) and not grant.failed:
+            refused = [it for it in self._filters if not (grant := connection.grants[it]) or grant.failed]
+            if not refused:
                 return
-            why = f"the broker refused the subscription to {self._filter}; try a narrower --topic"
+            why = f"the broker refused the subscription to {refused[0]}; try a narrower --topic"
         elif connection.ended:
             why = connection.ended.replace(reasons.LOGIN, "check --username and --password-file")
         raise AgentError(f"cannot listen at {self._address!r}: {why}")
@@ -49,7 +51,8 @@ class Overhearer:
             self.seconds = time.monotonic() - start
             progress(self.seconds)
         if not self.cut_short:  # take what a slow link or machine has left unread; the answer comes after it
-            connection.unsubscribe(self._filter)
+            for filter in self._filters:
+                connection.unsubscribe(filter)
             connection.serve(CONNECT_TIMEOUT, lambda: not connection.asked or self._bytes > _MAX_BYTES)
 
     def close(self) -> None:

@@ -12,7 +12,6 @@ from edgeagent.payloads.origins import spans
 from edgeagent.payloads.readings import Decoded, Path
 from edgeagent.times import DAY
 from edgeagent.values.numbers import read_quantity
-from edgeagent.values.timestamps import Wall
 from edgeagent.values.words import is_identifier, read_state, words
 
 _HEARTBEAT = re.compile(
@@ -56,7 +55,6 @@ class Census:
 
     def __init__(self, mapping: Mapping) -> None:
         self.fields: dict[str, Field] = {}
-        self.zoneless = False
         self._mapping = mapping
 
     def count(self, topic: str, decoded: Decoded) -> None:
@@ -65,11 +63,10 @@ class Census:
         for span in spans(decoded):
             base = span.base(topic, name_by)
             lone = sum(type(it[2]) is float for it in span.readings) == 1
-            for path, ts, value, status in span.readings:
+            for path, _, value, status in span.readings:
                 if status == "dead" or any(it in spellings(path) for it in name_by):
                     continue
                 field = self.fields.setdefault(stream_name(base, path), Field(topic, not path))
-                self.zoneless |= type(ts) is Wall
                 self._add(field, value, decoded.arrival)
                 if type(value) is float and span.objects and not field.unit:
                     field.unit = _unit(span.objects[-1], path, lone)

@@ -19,11 +19,12 @@ _REPORT_CHANGES = ("ignition", "kepware", "opcua", "siemens")  # these often do;
 
 
 def draft(survey: Survey, mqtt: dict[str, Any], heading: str) -> str:
-    lines = [_comment(heading), "# Save it, delete what you do not need, then: edgeagent run -c FILE", ""]
+    lines = [_comment(heading), "# Save it as edgeagent.yaml, delete what you do not need, then: edgeagent run", ""]
     lines += _block({"mqtt": mqtt}, "")
-    if any(it.zoneless for it in survey.proposals):
-        lines += ["", "# Some times give no zone. Unless they are UTC, name the plant's, such as Europe/Rome."]
-        lines += ["timezone: UTC"]
+    lines += [
+        "",
+        "timezone: UTC  # set the plant's, such as Europe/Rome: for daily patterns, and times that give no zone",
+    ]
     lines += ["", "pipelines:"]
     names: set[str] = set()
     for proposal in survey.proposals:

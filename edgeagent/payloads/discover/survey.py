@@ -59,7 +59,6 @@ class Proposal(NamedTuple):
     rows: dict[str, Row]  # by their `match`
     streams: dict[str, Stream]
     problems: list[str]  # one example of each kind
-    zoneless: bool
 
 
 class Survey(NamedTuple):
@@ -71,7 +70,6 @@ class _Topic(NamedTuple):
     messages: list[Message]
     layout: Layout
     rows: dict[str, Row | None]  # for each of its names, if a pipeline takes it in
-    zoneless: bool
     aside: list[str]  # the fields with numbers that its mapping passes over
 
     def signals(self) -> list[str]:
@@ -129,7 +127,7 @@ def _study(topic: str, messages: list[Message]) -> _Topic:
     if settings or is_heartbeat(last) or not rows:
         why = "a device's settings" if settings else "a heartbeat or a clock" if rows else _problem(layout, messages[0])
         rows = dict.fromkeys([topic, *([f"{topic}/*"] if rows.keys() - {topic} else [])], Row(why_not=why))
-    return _Topic(messages, layout, rows, census.zoneless, _aside(layout, messages))
+    return _Topic(messages, layout, rows, _aside(layout, messages))
 
 
 def _decoded(layout: Layout, messages: list[Message]) -> Iterator[Decoded]:
@@ -176,7 +174,7 @@ def _for_topics(filter: str, matched: dict[str, _Topic], members: set[str], besi
     pipeline = Pipeline(name="new", topic=filter, format=layout.format, mapping=layout.mapping, exclude=tuple(exclude))
     rows = {name: row for topic in own for name, row in topic.rows.items()}
     heard = [message for topic in matched.values() for message in topic.messages]
-    proposal = _propose(pipeline, rows, heard, any(topic.zoneless for topic in own))
+    proposal = _propose(pipeline, rows, heard)
     if aside := sorted({name for topic in own for name in topic.aside}):
         proposal.problems.append(f"a pipeline without the mapping would read {excerpt(', '.join(aside))}")
     return proposal
@@ -193,7 +191,7 @@ def _for_sparkplug(filter: str, messages: list[Message]) -> Proposal:
             for address, decoded in listener.hear(topic, payload, arrival, [filter], None).readings.items():
                 if sparkplug.wants(filter, address):
                     census.count(address, decoded)
-    return _propose(pipeline, {name: field.row(name) for name, field in census.fields.items()}, messages, False)
+    return _propose(pipeline, {name: field.row(name) for name, field in census.fields.items()}, messages)
 
 
 def _can_be_written(name: str, row: Row | None) -> bool:
@@ -201,7 +199,7 @@ def _can_be_written(name: str, row: Row | None) -> bool:
     return "*" not in name.removesuffix("/*") and is_writable(name + ((row and row.unit) or ""))
 
 
-def _propose(pipeline: Pipeline, named: dict[str, Row | None], messages: list[Message], zoneless: bool) -> Proposal:
+def _propose(pipeline: Pipeline, named: dict[str, Row | None], messages: list[Message]) -> Proposal:
     """Writes the tag list, and tries the pipeline with it."""
     found = patterns({name: row if _can_be_written(name, row) else None for name, row in named.items()})
     needless = sorted((it for it in found if not found[it][0].needed), key=lambda it: -found[it][1])[_MOST_NEEDLESS:]
@@ -222,4 +220,4 @@ def _propose(pipeline: Pipeline, named: dict[str, Row | None], messages: list[Me
         for reason, detail in (*routed.rejected, *routed.notes):
             if reason not in problems:
                 problems[reason] = f"on {message.topic}, {detail}"
-    return Proposal(pipeline, rows, streams, list(problems.values()), zoneless)
+    return Proposal(pipeline, rows, streams, list(problems.values()))
