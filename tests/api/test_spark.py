@@ -11,7 +11,8 @@ import pytest
 import edgeagent
 import edgeagent.spark
 from tests.support.broker import wait_until
-from tests.support.frames import examples, fleet, rows
+from tests.support.frames import fleet, rows
+from tests.support.manual import page, run_python
 from tests.support.spark import SAMPLES, read_in_order, session, write_in_order
 
 # `gas` stops early, and only the rows of the other pipelines show that time goes on.
@@ -99,7 +100,7 @@ def test_a_stream_goes_on_from_its_state_passes_late_rows_and_notices_silence(sp
 def test_the_examples_of_the_manual(spark, home):
     frame = fleet(2, rows=100)
     write_in_order([frame], home / "fleet")
-    names = examples("Spark")
+    names = run_python(page("connect/python", "Spark"), page("reference/python", "Spark"))
     try:
         wait_until(lambda: names["query"].awaitTermination(0.2) or names["query"].lastProgress, "a micro-batch", 240)
     finally:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import textwrap
 
 import jsonschema
@@ -14,6 +13,7 @@ from edgeagent.cli import check, schema
 from edgeagent.config.jsonschema import json_schema
 from edgeagent.config.reference import reference
 from tests.support.data import ROOT
+from tests.support.manual import PAGES, blocks, name_of
 
 ONE = "pipelines:\n  - name: flow\n    topic: plant/#\n"
 
@@ -21,9 +21,9 @@ ONE = "pipelines:\n  - name: flow\n    topic: plant/#\n"
 def examples():
     for path in sorted(ROOT.glob("config/*.yaml")):
         yield pytest.param(path.read_text(), id=path.name)
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
-        for number, block in enumerate(re.findall(r"(?s)```ya?ml\n(.*?) *```", page.read_text()), 1):
-            yield pytest.param(textwrap.dedent(block), id=f"{page.name} {number}")
+    for page in PAGES:
+        for number, block in enumerate(blocks(page.read_text(), "ya?ml"), 1):
+            yield pytest.param(textwrap.dedent(block), id=f"{name_of(page)} {number}")
 
 
 @pytest.fixture(scope="module")

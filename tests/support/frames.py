@@ -1,16 +1,12 @@
 """Plants as data frames, and results from any host as rows that can be compared."""
 
 import json
-import re
 
 import numpy as np
 import pandas as pd
 
 from edgeagent.replay.writers import COLUMNS
-from tests.support.data import ROOT
 from tests.support.replay import replay
-
-MANUAL = (ROOT / "docs/reference/python.md").read_text()
 
 
 def plant(rows=600, seed=0, period="1h", tags=("flow", "level", "temp", "gas")):
@@ -50,10 +46,3 @@ def rows(frame, ordered=True):
     frame = frame[[*(["site"] if "site" in frame else []), *COLUMNS]].astype(object)
     found = list(frame.where(frame.notna(), None).itertuples(index=False, name=None))
     return found if ordered else sorted(found, key=repr)
-
-
-def examples(heading):
-    """Run the Python in a section of the manual, and give its variables."""
-    section, names = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0], {}
-    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", section)), names)
-    return names
