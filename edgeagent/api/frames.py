@@ -13,7 +13,7 @@ from edgeagent.api.reading import Frame, Samples, labels_of, open_frame
 from edgeagent.api.settings import ConfigSource, for_tables, read_config
 from edgeagent.engine.engine import Engine
 from edgeagent.engine.events import Alarm, Health
-from edgeagent.engine.output.health import WORST_FIRST
+from edgeagent.engine.output.health import urgency
 from edgeagent.replay.run import Result, replay
 from edgeagent.replay.writers import COLUMNS, TEXTS, verdict_columns
 
@@ -74,7 +74,7 @@ def _assess(native: FrameT, source: ConfigSource, by: str | None) -> Assessment[
         reasons = [",".join(it.reasons) or None for it in changes]
         alarms.add({name: [getattr(it, name) for it in changes] for name in _ALARMS} | {"reasons": reasons}, first)
         ranking += [(it, first) for it in kept if isinstance(it, Health)]
-    ranking.sort(key=lambda each: (WORST_FIRST.index(each[0].status), each[0].availability))
+    ranking.sort(key=lambda each: urgency(each[0]))
     health.add({name: [getattr(it, name) for it, _ in ranking] for name in _HEALTH}, [first for _, first in ranking])
     return Assessment(*(table.like(frame, by) for table in tables))
 

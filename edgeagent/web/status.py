@@ -39,7 +39,7 @@ class StatusPage:
         """The answer to a GET, or None if the path is not this page's."""
         if path != "/":
             return None
-        directory = self._directory = self._directory or Directory(engine)
+        directory = self._directory = self._directory or Directory()
         directory.refresh(engine, now)
         if query.get("view") == "streams":
             return _json(200, _overview(directory, engine, link, query.get("q", ""), query.get("page", "0")))
@@ -80,9 +80,8 @@ def _overview(
     return {
         "version": __version__,
         "link": dict(link),
-        "qualities": Counter(directory.qualities.values()),
+        "learning": directory.learning,
         "statuses": Counter(health.status for health in directory.ranking),
-        "alarming": sum(len(incident.alarms) for incident in incidents),
         "incidents": len(incidents),
         "alarms": [_incident(it) for it in sorted(incidents, key=lambda it: it.acknowledged)[:_ALARMS]],
         "found": len(found),

@@ -10,6 +10,7 @@ _OFF_DELAY = 10  # sound values in a row
 _LONG_SOUND = 30  # sound values in a row, beyond which they are not counted
 _FADE = 0.99  # of the count of separate faults, per value
 _REPEATED, _CALM = 7.0, 3.0  # that count raises the alarm at the first, and lets it clear below the second
+_OFFLINE = "The source is offline"
 _PHRASES = {
     "spike": "Readings keep jumping away from the forecast",
     "code": "The sensor sends a fault code in place of its readings",
@@ -44,6 +45,12 @@ class AlarmState:
 
     def message(self) -> str:
         return "; ".join(self.causes[reason] for reason in sorted(self.causes)) or "No alarm"
+
+    def message_now(self, silent_for: float, **news: str | None) -> str:
+        """`message` has each reason's words from when it was raised. `news` has later ones."""
+        if self.causes.get("stale", _OFFLINE) != _OFFLINE:
+            news["stale"] = _silence(silent_for)
+        return "; ".join(news.get(reason) or words for reason, words in self.causes.items()) or "No alarm"
 
     def observe_sound(self, ts: int) -> bool:
         """Count a value that was accepted. Like the other verbs, True if the alarm's reasons changed."""
@@ -93,8 +100,7 @@ class AlarmState:
         again = self.since is not None or (self.reason == "stale" and self.sound < _LONG_SOUND)
         self.relapse = again and silent_for is not None  # a source that says when it is back may then send nothing new
         self.reason, self.sound = "stale", 0
-        message = "The source is offline" if silent_for is None else f"No value for {format_duration(silent_for)}"
-        return "stale" not in self.causes and self._add(ts, since, "stale", message)
+        return "stale" not in self.causes and self._add(ts, since, "stale", _silence(silent_for))
 
     def observe_concern(self, ts: int, concern: tuple[str, str] | None, since: int) -> bool:
         if (concern and concern[0]) == self.concern:
@@ -129,3 +135,7 @@ class AlarmState:
         if not self.causes:
             self.since, self.acknowledged = None, False
         return True
+
+
+def _silence(length: float | None) -> str:
+    return _OFFLINE if length is None else f"No value for {format_duration(length)}"

@@ -76,5 +76,10 @@ def assess(alarm: AlarmState, message: str, uptime: Uptime, ts: int) -> tuple[St
     return "ok", share, "Sound"
 
 
+def urgency(health: Health) -> tuple[int, float]:
+    """The less, the worse."""
+    return WORST_FIRST.index(health.status), health.availability
+
+
 def ranked(streams: Iterable[Health]) -> list[Health]:
-    return sorted(streams, key=lambda it: (WORST_FIRST.index(it.status), it.availability, it.pipeline, it.stream))
+    return sorted(streams, key=lambda it: (urgency(it), it.pipeline, it.stream))

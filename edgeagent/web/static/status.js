@@ -53,7 +53,7 @@ function showLink(tone, state, problem) {
   Object.assign(byId("problem"), { hidden: !problem, textContent: problem ?? "" });
 }
 
-function showOverview({ version, link, qualities, statuses, incidents, alarms, streams, found, page, pages }) {
+function showOverview({ version, link, learning, statuses, incidents, alarms, streams, found, page, pages }) {
   byId("client").textContent = `${link.client_id} · ${version}`;
   byId("broker").textContent = link.broker;
   if (link.ready) showLink("good", "connected", link.problem);
@@ -67,7 +67,7 @@ function showOverview({ version, link, qualities, statuses, incidents, alarms, s
   const tiles = [
     ["alarm", incidents, incidents === 1 ? "incident" : "incidents"],
     ...Object.entries(STATUSES).map(([status, label]) => [status, statuses[status] ?? 0, label]),
-    ["learning", qualities.learning ?? 0, "learning"],
+    ["learning", learning, "learning"],
     ["", total, total === 1 ? "stream" : "streams"],
   ];
   fill("tiles", tiles.map(([tone, n, label]) => element("div", `tile ${n ? tone : ""}`, element("b", "", count(n)), label)));
