@@ -1,7 +1,6 @@
 """Moves messages from the broker through the ledger and back, one short turn at a time."""
 
 import logging
-import select
 import time
 from collections.abc import Callable
 
@@ -56,7 +55,7 @@ class Relay:
         moment = time.monotonic()
         self.link.tend(moment)
         self._store(moment)
-        if self.inbox.overflowed and not (self.inbox or self._memory.outbox) and self.link.connection:
+        if self.inbox.overflowed and not (self.inbox or self._memory.outbox):
             self.link.connection.close("more came than the agent can hold, so it asks for the rest again")
         self.link.send()
 
@@ -81,15 +80,7 @@ class Relay:
         self.link.close(lambda: self._store(time.monotonic(), at_once=True))
 
     def _new_link(self, config: Config, connector: Connector) -> Link:
-        return Link(
-            config,
-            connector,
-            self._memory,
-            self._metrics,
-            on_message=self._receive,
-            on_change=self._link_changed,
-            wake=self._calls.wake,
-        )
+        return Link(config, connector, self._memory, self._metrics, self._receive, self._link_changed, self._calls.wake)
 
     def _wait(self) -> None:
         moment, connection, outbox = time.monotonic(), self.link.connection, self._memory.outbox
@@ -98,19 +89,17 @@ class Relay:
             timeout = min(max(self._pace.next - moment, 0), TURN)
         elif self.inbox and outbox.nudgeable and not self.trouble:
             timeout = _NUDGE
-        if connection and not (outbox.waiting or connection.output or self.trouble) and (nap := self._pace.nap(moment)):
+        if not (outbox.waiting or connection.output or self.trouble) and (nap := self._pace.nap(moment)):
             time.sleep(nap)
             timeout = 0
-        ready = (
-            connection.wait(timeout, self._calls) if connection else select.select([self._calls], [], [], timeout)[0]
-        )
+        ready = connection.wait(timeout, self._calls)
         moment = time.monotonic()
         if self.trouble or moment - min(self._turned, self.link.asked or moment) > PATIENCE:
             self._clock.pause()
         self._turned, self._quiet = moment, not ready
         if self._calls in ready:
             self._calls.drain()
-        if connection and connection.socket in ready:
+        if connection.socket in ready:
             self._clock.hear(moment)
             self._memory.now = self._clock.now
             connection.read()
@@ -180,7 +169,7 @@ class Relay:
             outcome = self.ledger.commit(fresh, tick, new_session=inbox.new_session, report=self._report)
             self._proven, inbox.new_session = True, False
             self._report(outcome)
-            if self.link.connection and self.link.connected:
+            if self.link.connected:
                 for command in outcome.rebirths:
                     self.link.connection.publish(command, qos=0)
         if not batch:
@@ -189,10 +178,9 @@ class Relay:
         self._metrics.rejected["redelivered"] += len(wanted) - len(fresh)
         self._pace.committed(moment, len(inbox), more=len(batch) < len(inbox))
         inbox.remove(len(batch))
-        if self.link.connection:
-            for message in batch:
-                if message.mid:
-                    self.link.connection.ack(message.mid)
+        for message in batch:
+            if message.mid:
+                self.link.connection.ack(message.mid)
 
     def _tick(self, moment: float, now: int) -> int | None:
         """`now`, if a timeout is to fire at it."""

@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import select
 import signal
 import time
 from contextlib import suppress
@@ -145,10 +144,8 @@ class Service(Parts):
                 gc.enable()
             again = time.monotonic() + _REOPEN
             while time.monotonic() < again:
-                select.select([self.calls], [], [], TURN)
-                self.calls.drain()
+                time.sleep(TURN / 2)
                 self._breathe()
-                self.calls.serve()
         self.reporter.report(ledger.opening)
         self.reporter.report(ledger.reconfigure(self.config))
         streams = sum(1 for _ in ledger.memory.processor.engine.statuses())

@@ -82,7 +82,7 @@ class Connection:
         else:
             self._heard = self._spoke = time.monotonic()
             self.socket, self.opened = self._client.socket(), True
-            if not self.socket:
+            if self.ended or not self.socket:  # its owner may have given it up meanwhile
                 self._closed("")
 
     def wait(self, seconds: float, *others: Any) -> list[Any]:

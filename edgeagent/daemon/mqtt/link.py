@@ -40,13 +40,11 @@ class Link:
         connector: Connector,
         memory: Memory,
         metrics: Metrics,
-        *,
         on_message: Callable[[Received], None],
         on_change: Callable[[Connection], None],
         wake: Callable[[], None],
     ) -> None:
         self.connector = connector
-        self.connection: Connection | None = None
         self.connected = False
         self.asked: float | None = None  # when the status message went that has no answer yet
         self.subscriptions, self._sender = Subscriptions(memory, metrics), Sender(config, memory.outbox, metrics)
@@ -57,8 +55,8 @@ class Link:
         self._log = Throttle(logging.getLogger(__name__))
         self._away, self._status_mid = "connecting", 0
         self._greeted = False  # the broker has answered on this connection, so a later close is not about the login
-        self._since = self._retry_at = self._delay = 0.0
-        wake()  # to dial at once
+        self._delay = 0.0
+        self._dial(True, Limits())
 
     @property
     def problem(self) -> str | None:
@@ -68,34 +66,33 @@ class Link:
     def tend(self, moment: float) -> None:
         """Act on what has happened to the connection."""
         connection = self.connection
-        if connection is None:
-            if moment >= self._retry_at:
-                self._dial(True, Limits())
-            return
-        if connection.opened and not connection.ended:
+        if connection.socket:
             connection.tend(moment)
-            if connection.accepted:
+            if connection.accepted and not self.connected:
                 self._greet(connection)
+            if self.connected:
                 self.subscriptions.tend(connection, moment)
                 if self.subscriptions.sent and not self._greeted:
                     self.probe()  # after subscribing, so that a source which starts on seeing "online" loses nothing
             elif moment - self._since > 2 * CONNECT_TIMEOUT:
                 connection.abort("the broker does not answer")
-        if connection.ended:
+        if connection.ended and self._retry_at is None:
             self._lost(connection, moment)
+        elif self._retry_at is not None and moment >= self._retry_at:
+            self._dial(True, Limits())
 
     def send(self) -> None:
-        if connection := self.connection:
-            if self._greeted and not connection.ended:
-                self._sender.send(connection, connection.limits.window - (self.asked is not None))
-            connection.flush()
-            if self._greeted and self._outbox.waiting and not self._outbox.flying and self.asked is None:
-                self._wake()  # at QoS 0, no answer will
+        connection = self.connection
+        if self._greeted and not connection.ended:
+            self._sender.send(connection, connection.limits.window - (self.asked is not None))
+        connection.flush()
+        if self._greeted and self._outbox.waiting and not self._outbox.flying and self.asked is None:
+            self._wake()  # at QoS 0, no answer will
 
     def probe(self, payload: bytes = _ONLINE) -> None:
         """Publish the status, and so ask for a sign of life."""
         connection = self.connection
-        if connection and self.connected and self.asked is None and len(self._outbox.flying) < connection.limits.window:
+        if self.connected and self.asked is None and len(self._outbox.flying) < connection.limits.window:
             self._status_mid = connection.publish(Publication(self._status_topic, payload, True))
             if not connection.limits.qos:
                 self._status_mid = connection.ping()
@@ -103,8 +100,7 @@ class Link:
 
     def close(self, store: Callable[[], None] = lambda: None) -> None:
         """Send what can still be sent, and say goodbye. `store` takes in what arrives meanwhile."""
-        if not (connection := self.connection):
-            return
+        connection = self.connection
 
         def answered() -> bool:
             store()
@@ -127,6 +123,7 @@ class Link:
         parties = self.connector, self._client_id, self._received, self._answered
         connection = Connection(*parties, will, limits, v5, persistent=True)
         self.connection, self._since = connection, time.monotonic()
+        self._retry_at: float | None = None  # set once this one has ended
 
         def dial() -> None:
             connection.open()
@@ -135,8 +132,6 @@ class Link:
         threading.Thread(target=dial, name="connect", daemon=True).start()
 
     def _greet(self, connection: Connection) -> None:
-        if self.connected:
-            return
         self.connected, self._since = True, time.monotonic()
         self._metrics.connections += 1
         self._on_change(connection)
@@ -174,11 +169,11 @@ class Link:
         self._retry_at = moment + self._delay * random.uniform(0.7, 1)  # a fleet must not come back in step
 
     def _forget(self, connection: Connection) -> None:
-        self.connection, self.connected, self.asked, self._greeted = None, False, None, False
+        self.connected, self.asked, self._greeted = False, None, False
         self._on_change(connection)
 
     def _received(self, message: Received) -> None:
-        if not self.connected and self.connection:
+        if not self.connected:
             self._greet(self.connection)  # a resumed session's messages come hard on the heels of CONNACK
         self._on_message(message)
 
