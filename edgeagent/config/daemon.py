@@ -109,7 +109,7 @@ class State(Section, frozen=True):
     ] = "60s"
     commit_interval: Annotated[
         Duration, doc("The time between writes to the journal under load. Longer spares flash, and delays results.")
-    ] = "10ms"
+    ] = "7ms"
 
     def __post_init__(self) -> None:
         if not parse_duration(self.snapshot_interval):
