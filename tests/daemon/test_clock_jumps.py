@@ -11,6 +11,7 @@ from edgeagent.daemon.batch import Batch, Message
 from edgeagent.daemon.processor import Processor
 from edgeagent.engine.events import Alarm, Clean, Forecast, Removed
 from edgeagent.engine.timing.order import RESET_AFTER
+from edgeagent.engine.timing.timeline import Timeline
 from edgeagent.times import DAY, SECOND, format_time
 from tests.support.plant import ALL, START, everything
 
@@ -60,3 +61,17 @@ def test_a_jump_raises_no_alarm_and_loses_no_stream(clock, wrong_rows, gaps, tim
             Counter(type(it) for it in events if abs(it.ts - wall) <= PERIOD).items() >= {Clean: 6, Forecast: 6}.items()
         )
         assert {it.quality for it in events if type(it) is Clean} <= {"good", "estimated"}
+
+
+def test_true_silences_are_held_however_late_the_timeouts_fire(monkeypatch):
+    """In a replay, time passes only with the next row."""
+    verdicts, has_jumped = [], Timeline.has_jumped
+    monkeypatch.setattr(Timeline, "has_jumped", lambda *it: verdicts.append(has_jumped(*it)) or verdicts[-1])
+    pipeline = ALL["pipelines"][2] | {"period": "10s", "gaps": "hold"}
+    processor = Processor(msgspec.convert({"pipelines": [pipeline]}, Config))
+    for row in (0, 1, 2, 3, 400, 800, 802, 803, 804):
+        now = row * PERIOD
+        payload = json.dumps({"ts": START + now, "value": row}).encode()
+        processor.run(Batch(0, 0, [], now))
+        processor.run(Batch(0, 0, [Message(it, payload, START + now, now) for it in ("plant/gas", "plant/co2")]))
+    assert verdicts == [False] * 3

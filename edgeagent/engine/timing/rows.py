@@ -26,6 +26,7 @@ class Row(Struct):
     opened: int | None = None  # on the silence clock. A sparse target's value alone does not open a row.
     left: int = 0  # of the row's own time, when it opened
     answered: list[int] = []  # the signals whose samples have been published already
+    parked: int = 0  # for how long the sample that opened it had been parked by then
 
 
 class RowsState(Struct):
@@ -36,12 +37,14 @@ class RowsState(Struct):
     closed_opened: int = 0  # and when that one had opened
     newest: tuple[int, int] | None = None  # the time and arrival of the sample that opened the latest row
     rushed: int | None = None  # when a value last came far sooner than its time would have it, as in a backfill
+    closed_parked: int = 0  # the `parked` of the row that opened at `closed_opened`
 
 
 class Closed(Struct, frozen=True):
     ts: int
     skipped: int  # empty rows before it
     waited: int  # since the last row opened, on the silence clock
+    apart: int  # the same, between the arrivals of the samples that opened the two
     row: Row
     overdue: list[int]  # the signals that should have had a value in it
 
@@ -65,7 +68,7 @@ class Rows:
     def longest_wait(self) -> int:
         return max(2 * MINUTE, (LEAP + 5) * self.state.period)
 
-    def put(self, signal: int, sample: Sample, ts: int, now: int, answered: bool = False) -> bool:
+    def put(self, signal: int, sample: Sample, ts: int, now: int, answered: bool = False, parked: int = 0) -> bool:
         """Place a sample at `ts`, whose row is not closed. True if it takes the place of one that had no verdict."""
         state, index = self.state, self.index(ts)
         row = state.open.get(index)
@@ -73,7 +76,7 @@ class Rows:
             row = state.open[index] = Row([None] * len(self.rules))
             self._first = index if self._first is None else min(self._first, index)
         if row.opened is None and not self.rules[signal].sparse:
-            row.opened, row.left = now, self.end(index) - ts
+            row.opened, row.left, row.parked = now, self.end(index) - ts, parked
             self._note_opening(ts, now)
         if row.opened is not None:
             state.paces[signal].note_arrival(now - row.opened)
@@ -175,9 +178,12 @@ class Rows:
                 overdue.append(signal)
                 pace.missed += pace.clock.ts is None or pace.clock.ts < self.end(index)
         skipped = 0 if state.closed is None else index - state.closed - 1
-        waited = 0 if row.opened is None else row.opened - state.closed_opened
-        state.closed, state.closed_opened = index, state.closed_opened + waited
-        return Closed(index * state.period, skipped, waited, row, overdue)
+        state.closed, waited, apart = index, 0, 0
+        if row.opened is not None:
+            waited = row.opened - state.closed_opened
+            apart = waited - row.parked + state.closed_parked
+            state.closed_opened, state.closed_parked = row.opened, row.parked
+        return Closed(index * state.period, skipped, waited, apart, row, overdue)
 
     def shift(self, rows: int) -> None:
         """Move the whole timeline, as when every source's clock has been reset."""

@@ -116,12 +116,12 @@ class Timeline:
         assert sample is not None
         if pace.alone:
             self._realign(pace, sample.ts, pace.parked_for)
-            return self._place(signal, sample, now)
-        aside = self._place(signal, sample, now)
+            return self._place(signal, sample, now, now - pace.parked_at)
+        aside = self._place(signal, sample, now, now - pace.parked_at)
         for other, each in enumerate(self.paces):
             if (parked := each.parked) is not None and not self._is_leap(each, parked):
                 each.parked = None
-                aside += self._place(other, parked, now)
+                aside += self._place(other, parked, now, now - each.parked_at)
         return aside
 
     def _present(self, pace: Pace, values: int, now: int) -> int:
@@ -140,7 +140,7 @@ class Timeline:
         if all(each.offset == pace.offset or each.given_up for each in live):
             self.rows.shift(-pace.offset // self.period)
 
-    def _place(self, signal: int, sample: Sample, now: int) -> list[Aside]:
+    def _place(self, signal: int, sample: Sample, now: int, parked: int = 0) -> list[Aside]:
         pace, rows = self.paces[signal], self.rows
         ts, before, late_run = sample.ts + pace.offset, pace.clock.ts, abs(pace.clock.late_run)
         if sample.source == "historical" and before is not None and ts < before:
@@ -165,12 +165,11 @@ class Timeline:
                 rows.note_missed(signal, ts, now)
                 return [(signal, sample, "late")]
             ts = rows.end(rows.state.closed or 0)  # with no time of its own, it belongs to the row that is open
-        return [(signal, sample, "superseded")] if rows.put(signal, sample, ts, now) else []
+        return [(signal, sample, "superseded")] if rows.put(signal, sample, ts, now, parked=parked) else []
 
     def has_jumped(self, closed: Closed) -> bool:
         """Whether the gap before a row is a clock's jump: far longer than the wait for it, and no part of a backlog."""
-        usual = max(self.period, *(pace.rhythm.period for pace in self.paces))
-        return self.period <= 2 * closed.waited < closed.skipped * self.period - LEAP * usual
+        return self.period <= 2 * closed.apart < (closed.skipped - LEAP) * self.period
 
     def deadline(self) -> float:
         """When, on the silence clock, `expire` will have something to do."""
