@@ -2,7 +2,7 @@
 
 import difflib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -12,7 +12,7 @@ from edgeagent.config.mistakes import quote
 from edgeagent.daemon.processor import Outcome
 from edgeagent.daemon.storage.recovery import Memory
 from edgeagent.engine.actions import Action
-from edgeagent.engine.events import Alarm, Removed
+from edgeagent.engine.events import Alarm, Removed, StreamStatus
 from edgeagent.errors import UserError
 from edgeagent.payloads.encode import alarm_fields
 from edgeagent.times import DAY, format_time, parse_duration
@@ -87,7 +87,10 @@ class Desk:
         ):
             raise UserError("name a `pipeline`, and perhaps a `stream` of it")
         if request.pipeline is not None:
-            require(request.pipeline, {it.name for it in processor.config.pipelines}, "there is no pipeline")
+            pipelines = {it.name for it in processor.config.pipelines}
+            if request.pipeline not in pipelines:
+                _refuse_a_stream(request.pipeline, processor.engine.statuses())
+            require(request.pipeline, pipelines, "there is no pipeline")
         if (
             request.pipeline
             and request.stream is not None
@@ -102,6 +105,12 @@ def require(name: str, known: set[str], lack: str) -> None:
         near = [it for it in sorted(known) if it.endswith(f"/{name}")] or difflib.get_close_matches(name, known, 1)
         hint = f"Did you mean {quote(near[0])}?" if near else "`edgeagent state list` shows what there is."
         raise Unknown(f"{lack} {quote(name)}. {hint}")
+
+
+def _refuse_a_stream(name: str, statuses: Iterable[StreamStatus]) -> None:
+    for it in statuses:
+        if f"/{it.stream}".endswith(f"/{name}"):
+            raise Unknown(f"{quote(name)} is a stream. Name its pipeline first: {quote(f'{it.pipeline} {it.stream}')}")
 
 
 def _order(alarm: Alarm) -> tuple[object, ...]:

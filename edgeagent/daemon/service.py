@@ -106,7 +106,7 @@ class Service(Parts):
         self.reporter.report(outcome)
         self.calls.wake()  # so that its results go out at once
         target = action.incident or "/".join(filter(None, (action.pipeline, action.stream))) or "all"
-        log.info("%s %.200s: %d streams", action.verb, target, len(outcome.events))
+        log.info("%s %.200s; streams changed: %d", action.verb, target, len(outcome.events))
         return outcome
 
     def _signalled(self, number: int, _frame: object) -> None:

@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from edgeagent.cli import _service, alarms, check, health, learn
+from edgeagent.errors import UserError
 from tests.support.data import ROOT
 
 CONFIG = "pipelines: [{name: p, topic: a}]\n"
@@ -81,3 +82,10 @@ def test_the_units_name_the_same_files(tmp_path, unit, name):
     assert os.environ["SEEN"] == "yes"
     assert os.environ["STATE_DIRECTORY"] == str(tmp_path / "var" / settings["StateDirectory"])
     assert _service.password_file(path) == password.name
+
+
+def test_a_stream_without_its_pipeline_gets_the_words_to_type():
+    install("edgeagent.yaml")
+    run(learn, "a.csv")
+    with pytest.raises(UserError, match="Name its pipeline first: `p a`"):
+        run(alarms, "ack", "a")

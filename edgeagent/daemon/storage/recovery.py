@@ -18,7 +18,8 @@ from edgeagent.daemon.processor import Outcome, Processor
 from edgeagent.daemon.redelivery import Recent
 from edgeagent.daemon.storage.folder import Folder
 from edgeagent.daemon.storage.store import Head
-from edgeagent.daemon.storage.tripwire import Key, Tripwire
+from edgeagent.daemon.storage.tripwire import Tripwire
+from edgeagent.engine.state.changes import Key
 from edgeagent.errors import UserError
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from typing import Self
 
 import msgspec
 
-Key = tuple[str, str]  # pipeline and key
+from edgeagent.engine.state.changes import Key
 
 
 class Tripwire:
