@@ -126,9 +126,6 @@ class Loop:
         shrink = np.sqrt(_MOST_DOUBT / np.maximum(own, _MOST_DOUBT))
         return Memory(mean[shift], (doubt + doubt.T) * np.outer(shrink, shrink / 2))
 
-    def step(self, memory: Memory, row: Array) -> Memory:
-        return self.remember(*self.observe(memory, row, not np.isnan(row).any()))
-
     def forecast(self, memory: Memory, steps: int) -> tuple[Array, Array]:
         """Means and variances [signal, step], the latter from the impulse response of the whole loop."""
         layout = self.layout

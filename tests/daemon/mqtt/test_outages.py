@@ -173,7 +173,7 @@ def test_a_full_disk_acknowledges_nothing_and_recovers_unaided(mosquitto):
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     def fill(start):
-        room(8000)
+        room(4096)  # the journal's header
         mosquitto.send(flows(start, start + 100))
         daemon.wait(lambda: daemon.metric("edgeagent_storage_ok") == 0)
         status, words = daemon.get("/readyz")
