@@ -8,18 +8,10 @@ from typing import TYPE_CHECKING
 import click
 
 from edgeagent.config.daemon import Mqtt
-from edgeagent.errors import UserError
-from edgeagent.times import SECOND, format_duration, parse_duration
+from edgeagent.times import SECOND, format_duration
 
 if TYPE_CHECKING:
     from edgeagent.daemon.mqtt.discover import Overhearer
-
-
-def seconds_of(option: str, duration: str) -> float:
-    try:
-        return parse_duration(duration) / SECOND
-    except ValueError as error:
-        raise UserError(f"{option}: {error}") from None
 
 
 def overhear(mqtt: Mqtt, folder: Path, filters: list[str], seconds: float) -> "Overhearer":

@@ -1,12 +1,22 @@
-"""Options that the commands which read a configuration share."""
+"""Options that several commands share."""
 
 from pathlib import Path
 
 import click
 
 from edgeagent.cli import _service
+from edgeagent.errors import UserError
+from edgeagent.times import parse_duration
 
 _NAME = "edgeagent.yaml"
+
+
+def duration_of(option: str, text: str) -> int:
+    """In milliseconds."""
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise UserError(f"{option}: {error}") from None
 
 
 def config_path(context: click.Context, _: object, path: Path | None) -> Path:

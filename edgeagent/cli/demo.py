@@ -4,9 +4,9 @@ import logging
 
 import click
 
+from edgeagent.cli._options import duration_of
 from edgeagent.config.daemon import Http
 from edgeagent.errors import UserError
-from edgeagent.times import parse_duration
 
 
 @click.command()
@@ -14,10 +14,7 @@ from edgeagent.times import parse_duration
 @click.option("--listen", metavar="HOST:PORT", help="The HTTP address, or off. Unset, 127.0.0.1:9883 or a free port.")
 def command(duration: str | None, listen: str | None) -> None:
     """Watch the agent clean a simulated plant. Needs no broker."""
-    try:
-        milliseconds = None if duration is None else parse_duration(duration)
-    except ValueError as error:
-        raise UserError(f"--duration: {error}") from None
+    milliseconds = None if duration is None else duration_of("--duration", duration)
     try:
         http = None if listen is None else Http(listen=listen)
     except ValueError as error:

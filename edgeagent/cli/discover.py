@@ -7,7 +7,8 @@ import click
 from msgspec import to_builtins
 from msgspec.structs import replace
 
-from edgeagent.cli._listening import overhear, seconds_of
+from edgeagent.cli._listening import overhear
+from edgeagent.cli._options import duration_of
 from edgeagent.config.checks import check_filter
 from edgeagent.config.daemon import Mqtt, Tls
 from edgeagent.config.mistakes import Mistake
@@ -38,7 +39,7 @@ def command(url: str, topic: str, duration: str, username: str | None, password_
         check_filter(topic, ())
     except (ValueError, Mistake) as error:
         raise UserError(str(error).replace("`url`", "--url")) from None
-    seconds = seconds_of("--duration", duration)
+    seconds = duration_of("--duration", duration) / SECOND
     ear = overhear(mqtt, Path(), [node_filter(topic) if topic.startswith(f"{NAMESPACE}/") else topic], seconds)
 
     found = survey(ear.messages, topic)

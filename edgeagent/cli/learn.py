@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from edgeagent.cli import _service
-from edgeagent.cli._listening import overhear, seconds_of
-from edgeagent.cli._options import config_option, state_dir_option
+from edgeagent.cli._listening import overhear
+from edgeagent.cli._options import config_option, duration_of, state_dir_option
 from edgeagent.cli._reading import hints_from, reading_options
 from edgeagent.errors import AgentError
+from edgeagent.times import SECOND
 
 if TYPE_CHECKING:
     from edgeagent.config.schema import Config
@@ -40,7 +41,7 @@ def command(data: Path, path: Path, state_dir: Path | None, listen: str, **readi
     from edgeagent.replay.wording import plural
 
     saved, quiet = Saved(path, state_dir, None, None), not sys.stderr.isatty()
-    seconds = seconds_of("--listen", listen)
+    seconds = duration_of("--listen", listen) / SECOND
     config, hints = saved.config, hints_from(saved.config.timezone, **reading)
     with opened(data, hints, quiet) as recording, saved.held("edgeagent learn") as ledger:
         if recording.counted:
@@ -67,7 +68,7 @@ def command(data: Path, path: Path, state_dir: Path | None, listen: str, **readi
 
 
 def _streams_on_the_broker(config: "Config", path: Path, pipelines: list[str], seconds: float) -> set[tuple[str, str]]:
-    """Each with its pipeline. None if the broker cannot be heard, as the other pipelines can still be taught."""
+    """Each with its pipeline. Empty if the broker cannot be heard, as the other pipelines can still be taught."""
     from msgspec.structs import replace
 
     from edgeagent.config.load import load

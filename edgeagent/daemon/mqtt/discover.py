@@ -13,6 +13,7 @@ from edgeagent.errors import AgentError
 from edgeagent.payloads.discover.survey import Message
 
 _MAX_BYTES = 32 * 1024 * 1024  # of messages held; listening ends there
+_LARGEST = Capacity().max_payload_bytes
 _OVERHEAD = 200  # bytes that holding a message takes
 
 
@@ -59,6 +60,6 @@ class Overhearer:
         self._connection.close()
 
     def _received(self, message: Received) -> None:
-        if len(message.payload) <= Capacity().max_payload_bytes:
+        if len(message.payload) <= _LARGEST:
             self.messages.append(Message(message.topic, message.payload, time.time_ns() // 1_000_000, message.retain))
             self._bytes += len(message.payload) + len(message.topic) + _OVERHEAD
